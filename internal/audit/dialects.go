@@ -1,0 +1,138 @@
+package audit
+
+import (
+	"slices"
+	"strings"
+)
+
+// field is a place in an Event that a record's key can fill.
+type field uint8
+
+const (
+	fieldNone field = iota
+	fieldTime
+	fieldOtherTime // a general name, which other tools also give to their own times
+	fieldID
+	fieldUID
+	fieldWorkspace
+	fieldOrg
+	fieldResource
+	fieldAccount
+	fieldLevel
+	fieldVersion
+	fieldService
+	fieldAction
+	fieldOperation
+	fieldRequestID
+	fieldSession
+	fieldAddress
+	fieldAgent
+	fieldEmail
+	fieldSubject
+	fieldStatus
+	fieldError
+	fieldResult
+
+	// These hold further fields, as an object or as JSON text.
+	fieldProperties
+	fieldIdentity
+	fieldResponse
+	fieldParams
+	fieldRecords
+
+	scalarFields = fieldProperties
+)
+
+// dialect is one spelling of the record. Keys match in any letter case and
+// with any punctuation, so a dialect lists only the names that it adds.
+type dialect struct {
+	name   string
+	marker string // a key, spelled exactly, that only this dialect has
+	fields map[string]field
+}
+
+// The statement, CSV and Parquet forms are the table dialect with its values
+// as text, which every field accepts.
+var dialects = []dialect{
+	{name: "delivery", marker: "timestamp", fields: map[string]field{
+		"timestamp": fieldOtherTime, "workspaceId": fieldWorkspace, "orgId": fieldOrg, "accountId": fieldAccount,
+		"auditLevel": fieldLevel, "version": fieldVersion, "serviceName": fieldService, "actionName": fieldAction,
+		"requestId": fieldRequestID, "sessionId": fieldSession, "sourceIPAddress": fieldAddress, "userAgent": fieldAgent,
+		"userIdentity": fieldIdentity, "response": fieldResponse, "requestParams": fieldParams,
+	}},
+	{name: "azure", marker: "properties", fields: map[string]field{
+		"time": fieldOtherTime, "resourceId": fieldResource, "identity": fieldIdentity, "properties": fieldProperties,
+		"logId": fieldID, "operationName": fieldOperation, "records": fieldRecords,
+	}},
+	{name: "loganalytics", marker: "TimeGenerated", fields: map[string]field{
+		"TimeGenerated": fieldTime, "TimeGenerated [UTC]": fieldTime,
+	}},
+	{name: "table", marker: "event_time", fields: map[string]field{
+		"event_time": fieldTime, "event_id": fieldID, "record_uid": fieldUID,
+		// A query that selects a struct's member names the column in one of these ways.
+		"user_identity.email": fieldEmail, "email": fieldEmail, "user_identity.subject_name": fieldSubject,
+		"response.status_code": fieldStatus, "status_code": fieldStatus,
+		"response.error_message": fieldError, "response.result": fieldResult,
+	}},
+}
+
+// scope is the kind of object that a key stands in.
+type scope uint8
+
+const (
+	inRecord scope = iota
+	inIdentity
+	inResponse
+	scopes
+)
+
+var fieldsByScope = [scopes]map[string]field{
+	inRecord:   recordFields(),
+	inIdentity: {"email": fieldEmail, "subjectname": fieldSubject},
+	inResponse: {"statuscode": fieldStatus, "errormessage": fieldError, "result": fieldResult},
+}
+
+func recordFields() map[string]field {
+	all := map[string]field{}
+	for _, d := range dialects {
+		for name, f := range d.fields {
+			all[FoldKey(name)] = f
+		}
+	}
+	return all
+}
+
+func dialectMarkedBy(key string) string {
+	if i := slices.IndexFunc(dialects, func(d dialect) bool { return d.marker == key }); i >= 0 {
+		return dialects[i].name
+	}
+	return ""
+}
+
+// FoldKey reduces a name to its lower-case letters and digits, so that
+// targetGroupName and target_group_name are equal.
+func FoldKey(name string) string {
+	return strings.Map(func(r rune) rune {
+		switch {
+		case r >= 'A' && r <= 'Z':
+			return r + 'a' - 'A'
+		case r >= 'a' && r <= 'z', r >= '0' && r <= '9':
+			return r
+		}
+		return -1
+	}, name)
+}
+
+// Shape reports whether keys, the members or columns of a record, name an
+// event's time and its action.
+func Shape(keys []string) (hasTime, hasAction bool) {
+	for _, key := range keys {
+		switch fieldsByScope[inRecord][FoldKey(key)] {
+		case fieldTime, fieldOtherTime:
+			hasTime = true
+		case fieldAction, fieldOperation, fieldProperties:
+			hasAction = true
+		}
+	}
+	return hasTime, hasAction
+}

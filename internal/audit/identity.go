@@ -1,0 +1,170 @@
+package audit
+
+import (
+	"cmp"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// The built-in user classes, with Unknown.
+const (
+	System           = "system"
+	ServicePrincipal = "service_principal"
+	User             = "user"
+	Recipient        = "recipient"
+)
+
+// ClassRule puts identities in a class of the operator's own. Letter case is ignored.
+type ClassRule struct {
+	Class          string   `yaml:"class"`
+	Names          []string `yaml:"names"`
+	Domains        []string `yaml:"domains"`
+	OutsideDomains []string `yaml:"outside_domains"`
+	Patterns       []string `yaml:"patterns"`
+}
+
+// Classifier holds compiled class rules. It is safe for concurrent use.
+type Classifier struct {
+	rules    []ClassRule
+	patterns [][]*regexp.Regexp
+}
+
+var className = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9_-]{0,63}$`)
+
+// NewClassifier compiles rules; the first that matches an identity wins.
+func NewClassifier(rules []ClassRule) (*Classifier, error) {
+	c := &Classifier{rules: rules, patterns: make([][]*regexp.Regexp, len(rules))}
+	for i, rule := range rules {
+		if !className.MatchString(rule.Class) {
+			return nil, fmt.Errorf("entry %d: class %q must be a letter followed by letters, digits, _ or -", i+1, rule.Class)
+		}
+		if len(rule.Names)+len(rule.Domains)+len(rule.OutsideDomains)+len(rule.Patterns) == 0 {
+			return nil, fmt.Errorf("class %s matches nobody: give it names, domains, outside_domains or patterns", rule.Class)
+		}
+		for _, pattern := range rule.Patterns {
+			re, err := regexp.Compile(`(?i)^(?:` + pattern + `)$`)
+			if err != nil {
+				return nil, fmt.Errorf("class %s: pattern %q is not a regular expression: %w", rule.Class, pattern, err)
+			}
+			c.patterns[i] = append(c.patterns[i], re)
+		}
+	}
+	return c, nil
+}
+
+// Classes lists every value that Event.UserClass can take.
+func (c *Classifier) Classes() []string {
+	classes := []string{User, ServicePrincipal, System, Recipient, Unknown}
+	if c != nil {
+		for _, rule := range c.rules {
+			if !slices.Contains(classes, rule.Class) {
+				classes = append(classes, rule.Class)
+			}
+		}
+	}
+	return classes
+}
+
+func (c *Classifier) match(identity string) string {
+	at := strings.LastIndexByte(identity, '@')
+	inDomain := func(domain string) bool {
+		domain = strings.TrimPrefix(domain, "@")
+		return at >= 0 && (strings.EqualFold(identity[at+1:], domain) || hasSuffixFold(identity[at+1:], "."+domain))
+	}
+	for i, rule := range c.rules {
+		if slices.ContainsFunc(rule.Names, func(name string) bool { return strings.EqualFold(name, identity) }) ||
+			slices.ContainsFunc(rule.Domains, inDomain) ||
+			len(rule.OutsideDomains) > 0 && KindOfActor(identity) == User && !slices.ContainsFunc(rule.OutsideDomains, inDomain) ||
+			slices.ContainsFunc(c.patterns[i], func(re *regexp.Regexp) bool { return re.MatchString(identity) }) {
+			return rule.Class
+		}
+	}
+	return ""
+}
+
+// KindOfActor returns the built-in class of a name: System, ServicePrincipal, User or Unknown.
+func KindOfActor(name string) string {
+	switch {
+	case strings.IndexByte(name, '@') >= 0:
+		if hasSuffixFold(name, ".gserviceaccount.com") {
+			return ServicePrincipal
+		}
+		return User
+	case isUUID(name):
+		return ServicePrincipal
+	case strings.EqualFold(name, "System-User"):
+		return System
+	}
+	return Unknown
+}
+
+func hasSuffixFold(s, suffix string) bool {
+	return len(s) >= len(suffix) && strings.EqualFold(s[len(s)-len(suffix):], suffix)
+}
+
+// uuidClass is 1 for a hexadecimal digit; a table, because digits and letters
+// alternate unpredictably and a branch would cost more than the whole check.
+var uuidClass = func() (t [256]uint8) {
+	for _, c := range "0123456789abcdefABCDEF" {
+		t[c] = 1
+	}
+	return t
+}()
+
+func isUUID(s string) bool {
+	if len(s) != 36 || s[8] != '-' || s[13] != '-' || s[18] != '-' || s[23] != '-' {
+		return false
+	}
+	var digits uint8
+	for i := range len(s) {
+		digits += uuidClass[s[i]]
+	}
+	return digits == 32
+}
+
+func named(name string) string {
+	if len(name) == len(Unknown) && strings.EqualFold(name, Unknown) {
+		return ""
+	}
+	return name
+}
+
+func (d *Decoder) identify(e *Event) {
+	identity := cmp.Or(e.Email, e.Subject)
+	if e.UserClass = d.ownClass(identity); e.UserClass == "" {
+		e.UserClass = KindOfActor(identity)
+	}
+	e.Actor = cmp.Or(named(e.Email), named(e.Subject))
+	if e.UserClass == Unknown {
+		if recipient := e.Params.Get("recipient_name"); recipient != "" {
+			e.UserClass, e.Actor = Recipient, cmp.Or(e.Actor, recipient)
+		}
+	}
+	if e.Actor == "" && hasSuffixFold(e.Action, "login") {
+		e.Actor = named(trim(e.Params.Get("user")))
+	}
+}
+
+func (d *Decoder) ownClass(identity string) string {
+	if d.classes == nil || len(d.classes.rules) == 0 || identity == "" {
+		return ""
+	}
+	class, ok := d.classOf[identity]
+	if !ok {
+		class = d.classes.match(identity)
+		remember(d.classOf, identity, class)
+	}
+	return class
+}
+
+// remember adds to a cache that starts afresh when it is full.
+func remember[V string | kind](cache map[string]V, key string, value V) {
+	if len(cache) >= maxCached {
+		clear(cache)
+	}
+	if len(key) <= MaxLabel {
+		cache[strings.Clone(key)] = value
+	}
+}

@@ -1,0 +1,192 @@
+package audit
+
+import (
+	"cmp"
+	"encoding/binary"
+	"fmt"
+	"net/netip"
+	"strconv"
+	"strings"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
+)
+
+// MaxLabel is the most bytes that a label value may have.
+const MaxLabel = 256
+
+// normalise fills e from the values of the record in hand.
+func (d *Decoder) normalise(record, pathWorkspace string, e *Event) *Fault {
+	v := &d.values
+	params := d.arena.params[d.firstParam:]
+	e.Dialect, e.Params = cmp.Or(d.dialect, "table"), params[:len(params):len(params)]
+	e.Email, e.Subject, e.ID = trim(v[fieldEmail]), trim(v[fieldSubject]), trim(v[fieldID])
+	e.RequestID, e.Session, e.Address, e.UserAgent = v[fieldRequestID], v[fieldSession], v[fieldAddress], v[fieldAgent]
+	e.Account, e.Level, e.Version = v[fieldAccount], trim(v[fieldLevel]), v[fieldVersion]
+	e.ErrorMessage, e.Result = v[fieldError], v[fieldResult]
+
+	fault := d.names(e)
+	if fault != nil {
+		return fault
+	}
+	if e.Time, fault = parseTime(trim(cmp.Or(v[fieldTime], v[fieldOtherTime]))); fault != nil {
+		return fault
+	}
+	if fault = d.status(e); fault != nil {
+		return fault
+	}
+	if fault = d.workspace(e, pathWorkspace); fault != nil {
+		return fault
+	}
+	d.identify(e)
+	d.securable(e)
+	return d.fingerprint(e, record)
+}
+
+func trim(s string) string {
+	if s == "" || s[0]-'!' < 0x80-'!' && s[len(s)-1]-'!' < 0x80-'!' {
+		return s
+	}
+	return strings.TrimSpace(s)
+}
+
+func label(name, value string) (string, *Fault) {
+	if len(value) > MaxLabel {
+		return "", &Fault{Reason: OverLimit, Cause: fmt.Sprintf("the %s is longer than %d bytes", name, MaxLabel)}
+	}
+	return text.Printable(value), nil
+}
+
+// paramLabel shortens instead of rejecting: a user picks these values, and
+// must not be able to hide an event by naming something absurdly.
+func paramLabel(value string) string {
+	return text.Shorten(text.Printable(text.Shorten(value, MaxLabel)), MaxLabel)
+}
+
+func (d *Decoder) names(e *Event) (fault *Fault) {
+	service, action := trim(d.values[fieldService]), trim(d.values[fieldAction])
+	if service == "" || action == "" {
+		if rest, ok := strings.CutPrefix(d.values[fieldOperation], "Microsoft.Databricks/"); ok {
+			s, a, _ := strings.Cut(rest, "/")
+			service, action = cmp.Or(service, s), cmp.Or(action, a)
+		}
+	}
+	switch {
+	case action == "" && (service == "" || len(e.Params) == 0 && e.Level == ""):
+		return &Fault{Reason: NotAuditLog, Cause: "not an audit event: it has no actionName or action_name"}
+	case action == "":
+		return &Fault{Reason: MissingField, Cause: "the event has no actionName or action_name"}
+	case service == "":
+		return &Fault{Reason: MissingField, Cause: "the event has no serviceName or service_name"}
+	case service[0] == '{' || service[0] == '[' || action[0] == '{' || action[0] == '[':
+		return &Fault{Reason: BadValue, Cause: "the service and action must be text"}
+	}
+	if e.Service, fault = label("service", service); fault == nil {
+		e.Action, fault = label("action", action)
+	}
+	return fault
+}
+
+func (d *Decoder) status(e *Event) *Fault {
+	switch s := trim(d.values[fieldStatus]); s {
+	case "200":
+		e.Status, e.StatusCode, e.Outcome = "200", 200, Success
+	case "", "null":
+		e.Status, e.StatusCode, e.Outcome = None, 0, None
+	default:
+		digits, _ := wholeNumber(s)
+		code, err := strconv.ParseInt(digits, 10, 32)
+		if err != nil {
+			return badValue(BadValue, "the status code is not a whole number", s)
+		}
+		if e.Status = digits; digits[0] == '0' || digits[0] == '+' || digits[0] == '-' {
+			e.Status = strconv.FormatInt(code, 10)
+		}
+		e.StatusCode, e.Outcome = int(code), outcome(int(code))
+	}
+	return nil
+}
+
+func (d *Decoder) workspace(e *Event, pathWorkspace string) (fault *Fault) {
+	id := trim(d.values[fieldWorkspace])
+	if id == "" {
+		id = pathWorkspace
+	}
+	if id == "" && !strings.EqualFold(e.Level, "ACCOUNT_LEVEL") {
+		id = trim(d.values[fieldOrg])
+	}
+	if resource := d.values[fieldResource]; id == "" && resource != "" {
+		if resource != d.resource {
+			d.resource = strings.Clone(resource)
+			d.resourceName = azureWorkspace(d.resource)
+		}
+		id = d.resourceName
+	}
+	if (id == "" || id == "0") && e.Service == unityCatalog {
+		id = trim(e.Params.Get("workspace_id"))
+	}
+	digits, rounded := wholeNumber(cmp.Or(id, "0"))
+	if rounded {
+		return roundedID("workspace id", id)
+	}
+	e.Workspace, fault = label("workspace", digits)
+	return fault
+}
+
+func roundedID(name, value string) *Fault {
+	return badValue(BadValue, "a spreadsheet has rounded the "+name+"; export the file again, or import that column as text", value)
+}
+
+func azureWorkspace(resource string) string {
+	_, rest, _ := strings.Cut(strings.ToLower(resource), "/microsoft.databricks/workspaces/")
+	name, _, _ := strings.Cut(rest, "/")
+	return trim(name)
+}
+
+// WorkspaceInPath returns the id in a path's last workspaceId= folder, or "".
+func WorkspaceInPath(path string) string {
+	const folder = "workspaceId="
+	path = "/" + strings.ReplaceAll(path, `\`, "/")
+	at := strings.LastIndex(path, "/"+folder)
+	if at < 0 {
+		return ""
+	}
+	id, _, isFolder := strings.Cut(path[at+1+len(folder):], "/")
+	if !isFolder {
+		return ""
+	}
+	return id
+}
+
+func (d *Decoder) fingerprint(e *Event, record string) *Fault {
+	// The events command writes the fingerprint, so its output meets the originals.
+	if f, ok := parseFingerprint(d.values[fieldUID]); ok {
+		e.Fingerprint = f
+		return nil
+	}
+	if e.ID == "" {
+		e.Fingerprint = Fingerprint(xxh3.HashString128(record))
+		return nil
+	}
+	if _, rounded := wholeNumber(e.ID); rounded {
+		return roundedID("event id", e.ID)
+	}
+	var scratch [192]byte
+	key := binary.BigEndian.AppendUint64(scratch[:0], uint64(e.Time.UnixMilli()))
+	for _, part := range [...]string{e.ID, e.Service, e.Action, e.Status} {
+		key = append(append(key, part...), 0xff)
+	}
+	e.Fingerprint = Fingerprint(xxh3.Hash128(key))
+	return nil
+}
+
+// ClientAddress returns the source address without the port that some events add.
+func (e *Event) ClientAddress() string {
+	if strings.Count(e.Address, ":") == 1 || strings.HasPrefix(e.Address, "[") {
+		if ap, err := netip.ParseAddrPort(e.Address); err == nil {
+			return ap.Addr().String()
+		}
+	}
+	return e.Address
+}

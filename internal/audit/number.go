@@ -1,0 +1,53 @@
+package audit
+
+import (
+	"regexp"
+	"strconv"
+	"strings"
+)
+
+var (
+	// An exponent needs a point or a sign before it, or hexadecimal ids such as 12e4 would match.
+	scientific = regexp.MustCompile(`^(\d)(?:[.,](\d+)[eE]\+?|[eE]\+)(\d{1,3})$`)
+	zeroTail   = regexp.MustCompile(`^(-?\d+)[.,]0{1,2}$`)
+	grouped    = regexp.MustCompile(`^\d{1,3}(?:(?:,\d{3})+|(?:\.\d{3}){2,}|(?:[ \x{a0}\x{202f}']\d{3})+)$`)
+)
+
+// wholeNumber undoes what spreadsheets and data frames do to whole numbers:
+// 200.0, 1,000 and 1.234E+3. It returns other text unchanged, and reports a
+// number whose last digits are lost.
+func wholeNumber(s string) (digits string, rounded bool) {
+	n := leadingDigits(s)
+	if n == len(s) || n == 0 || !strings.ContainsRune(".,eE '\u00a0\u202f", firstRune(s[n:])) || strings.Contains(s, "-") {
+		return s, false
+	}
+	if m := scientific.FindStringSubmatch(s); m != nil {
+		exponent, _ := strconv.Atoi(m[3])
+		if len(m[2]) < exponent {
+			return s, true
+		}
+		if strings.Trim(m[2][exponent:], "0") == "" {
+			return m[1] + m[2][:exponent], false
+		}
+	} else if m := zeroTail.FindStringSubmatch(s); m != nil {
+		return m[1], false
+	} else if grouped.MatchString(s) {
+		return FoldKey(s), false
+	}
+	return s, false
+}
+
+func firstRune(s string) rune {
+	for _, r := range s {
+		return r
+	}
+	return 0
+}
+
+func leadingDigits(s string) int {
+	n := 0
+	for n < len(s) && s[n]-'0' <= 9 {
+		n++
+	}
+	return n
+}

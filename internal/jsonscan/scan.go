@@ -1,0 +1,224 @@
+// Package jsonscan validates and walks JSON text without building a tree.
+// It accepts exactly what encoding/json accepts, up to MaxDepth.
+package jsonscan
+
+import "math/bits"
+
+// MaxDepth is how deeply objects and arrays may nest.
+const MaxDepth = 100
+
+// Status says how a scan ended. With anything but OK, the index that comes
+// with it is the place of the fault.
+type Status uint8
+
+// The ways a scan can end.
+const (
+	OK      Status = iota
+	Short          // the text ended early; more text could make it valid
+	Invalid        // no further text can make it valid
+	TooDeep
+)
+
+// Space returns the index of the first byte from i on that is not white space.
+func Space(s string, i int) int {
+	for i < len(s) && s[i] <= ' ' && (s[i] == ' ' || s[i] == '\n' || s[i] == '\r' || s[i] == '\t') {
+		i++
+	}
+	return i
+}
+
+const (
+	ones  = 0x0101010101010101
+	highs = 0x8080808080808080
+)
+
+// special flags the bytes among the eight at s[i:] that are a quote, a
+// backslash, a control character or not ASCII. Only the lowest flag is exact.
+func special(s string, i int) uint64 {
+	s = s[i : i+8]
+	w := uint64(s[0]) | uint64(s[1])<<8 | uint64(s[2])<<16 | uint64(s[3])<<24 |
+		uint64(s[4])<<32 | uint64(s[5])<<40 | uint64(s[6])<<48 | uint64(s[7])<<56
+	return (((w ^ ones*'"') - ones) | ((w ^ ones*'\\') - ones) | (w - ones*' ') | w) & highs
+}
+
+// String scans the string whose opening quote is s[i]. A plain string is
+// ASCII without escapes, so its body is its value.
+func String(s string, i int) (end int, plain bool, st Status) {
+	plain = true
+	for i++; ; {
+		for i+8 <= len(s) {
+			if m := special(s, i); m != 0 {
+				i += bits.TrailingZeros64(m) >> 3
+				break
+			}
+			i += 8
+		}
+		if i >= len(s) {
+			return len(s), false, Short
+		}
+		switch c := s[i]; {
+		case c == '"':
+			return i + 1, plain, OK
+		case c == '\\':
+			plain = false
+			if i+1 < len(s) && escapes[s[i+1]] != 0 {
+				i += 2
+			} else if i, st = unicodeEscape(s, i+1); st != OK {
+				return i, false, st
+			}
+		case c < ' ':
+			return i, false, Invalid
+		default:
+			plain = plain && c < 0x80
+			i++
+		}
+	}
+}
+
+var escapes = [256]byte{'"': '"', '\\': '\\', '/': '/', 'b': '\b', 'f': '\f', 'n': '\n', 'r': '\r', 't': '\t'}
+
+func unicodeEscape(s string, i int) (int, Status) {
+	for n := range 5 {
+		switch {
+		case i+n >= len(s):
+			return len(s), Short
+		case n == 0 && s[i] != 'u', n > 0 && hexDigit(s[i+n]) < 0:
+			return i + n, Invalid
+		}
+	}
+	return i + 5, OK
+}
+
+// Value scans the value that starts at s[i], inside depth open containers.
+func Value(s string, i, depth int) (end int, st Status) {
+	if i >= len(s) {
+		return len(s), Short
+	}
+	switch s[i] {
+	case '"':
+		end, _, st = String(s, i)
+		return end, st
+	case '{', '[':
+		return container(s, i, depth+1)
+	case 't':
+		return literal(s, i, "true")
+	case 'f':
+		return literal(s, i, "false")
+	case 'n':
+		return literal(s, i, "null")
+	}
+	return number(s, i)
+}
+
+func container(s string, i, depth int) (int, Status) {
+	if depth > MaxDepth {
+		return i, TooDeep
+	}
+	closer := s[i] + 2 // in ASCII each closing bracket stands two after its opener
+	i, more := Enter(s, i)
+	for st := OK; more; {
+		if closer == '}' {
+			if _, _, i, st = Key(s, i); st != OK {
+				return i, st
+			}
+		}
+		if i, st = Value(s, i, depth); st != OK {
+			return i, st
+		}
+		if i, more, st = Next(s, i, closer); st != OK {
+			return i, st
+		}
+	}
+	return i, OK
+}
+
+// Enter steps into the container at s[i]. It returns the start of the first
+// member, or the container's end and false when it is empty.
+func Enter(s string, i int) (next int, more bool) {
+	next = Space(s, i+1)
+	if next < len(s) && s[next] == s[i]+2 {
+		return next + 1, false
+	}
+	return next, true
+}
+
+// Next steps from the end of a member to the start of the following one, or
+// past closer.
+func Next(s string, i int, closer byte) (next int, more bool, st Status) {
+	switch i = Space(s, i); {
+	case i >= len(s):
+		return i, false, Short
+	case s[i] == ',':
+		return Space(s, i+1), true, OK
+	case s[i] == closer:
+		return i + 1, false, OK
+	}
+	return i, false, Invalid
+}
+
+// Key scans a member's name and colon. It returns the name's body, still
+// escaped unless plain, and the start of the value.
+func Key(s string, i int) (body string, plain bool, next int, st Status) {
+	if i >= len(s) || s[i] != '"' {
+		return "", false, i, failure(s, i)
+	}
+	end, plain, st := String(s, i)
+	if st != OK {
+		return "", false, end, st
+	}
+	if next = Space(s, end); next >= len(s) || s[next] != ':' {
+		return "", false, next, failure(s, next)
+	}
+	return s[i+1 : end-1], plain, Space(s, next+1), OK
+}
+
+func failure(s string, i int) Status {
+	if i >= len(s) {
+		return Short
+	}
+	return Invalid
+}
+
+func literal(s string, i int, word string) (int, Status) {
+	for n := range len(word) {
+		if i+n >= len(s) || s[i+n] != word[n] {
+			return i + n, failure(s, i+n)
+		}
+	}
+	return i + len(word), OK
+}
+
+func number(s string, i int) (int, Status) {
+	st := OK
+	if s[i] == '-' {
+		i++
+	}
+	if i < len(s) && s[i] == '0' {
+		i++
+	} else if i, st = digits(s, i); st != OK {
+		return i, st
+	}
+	if i < len(s) && s[i] == '.' {
+		if i, st = digits(s, i+1); st != OK {
+			return i, st
+		}
+	}
+	if i < len(s) && s[i]|0x20 == 'e' {
+		if i++; i < len(s) && (s[i] == '+' || s[i] == '-') {
+			i++
+		}
+		return digits(s, i)
+	}
+	return i, OK
+}
+
+func digits(s string, i int) (int, Status) {
+	start := i
+	for i < len(s) && s[i]-'0' <= 9 {
+		i++
+	}
+	if i == start {
+		return i, failure(s, i)
+	}
+	return i, OK
+}
