@@ -1,0 +1,57 @@
+package frame
+
+import (
+	"strings"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/audit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/jsonscan"
+)
+
+// resync looks for the end of a broken record whose first line had the given
+// indent. That is the next line that cannot belong to it, or the next whole
+// event, even in mid-line. If the data does not tell, resync returns how much
+// of it is certainly part of the broken record.
+func (s *jsonSplitter) resync(i, indent int) (next int, found bool) {
+	for {
+		n := strings.IndexAny(s.data[i:], "{\n")
+		if n < 0 {
+			return len(s.data), false
+		}
+		var st jsonscan.Status
+		if i += n; s.data[i] == '\n' {
+			st = s.newLineAt(i, indent)
+		} else {
+			st = s.eventAt(i)
+		}
+		if st == jsonscan.OK || st == jsonscan.Short && s.end != stopped && len(s.data)-i <= MaxRecord {
+			return i, st == jsonscan.OK
+		}
+		i++
+	}
+}
+
+func (s *jsonSplitter) newLineAt(i, indent int) jsonscan.Status {
+	line := s.data[i+1:]
+	switch rest := strings.TrimLeft(line, " \t"); {
+	case rest == "":
+		return jsonscan.Short
+	case len(line)-len(rest) > indent || strings.IndexByte("}]\"\r\n", rest[0]) >= 0:
+		return jsonscan.Invalid
+	}
+	return jsonscan.OK
+}
+
+func (s *jsonSplitter) eventAt(i int) jsonscan.Status {
+	var keys []string
+	_, st := members(s.data, i, func(key string, _ int) bool {
+		keys = append(keys, key)
+		return true
+	})
+	if st != jsonscan.OK {
+		return st
+	}
+	if hasTime, hasAction := audit.Shape(keys); !hasTime || !hasAction {
+		return jsonscan.Invalid
+	}
+	return jsonscan.OK
+}
