@@ -1,0 +1,221 @@
+package collector
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/zeebo/xxh3"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
+)
+
+// patience is how many polls a first pass may fail before the baseline stops waiting for it.
+const patience = 3
+
+// feed polls one source.
+type feed struct {
+	Feed
+	c    *Collector
+	name string
+
+	state     sourceState // changed only through settle
+	lastSweep time.Time
+	setbacks  int  // polls in a row that left something undone
+	ready     bool // the baseline need not wait for this feed; owned by the applier
+
+	mu       sync.Mutex
+	health   Health
+	failed   map[string]failure
+	stale    bool // the last listing went out of date before it was read
+	readAny  bool
+	lastWarn time.Time
+}
+
+// failure is an object to try again, whether or not a later poll lists it.
+type failure struct {
+	object   Object
+	err      error
+	attempts int
+	retryAt  time.Time
+}
+
+func (f *feed) tail(ctx context.Context) {
+	for ctx.Err() == nil {
+		wait := f.Interval
+		if again := f.poll(ctx); again {
+			wait = backoff(f.setbacks, max(f.Interval, 30*time.Second))
+		}
+		select {
+		case <-ctx.Done():
+		case <-time.After(wait):
+		}
+	}
+}
+
+// pollUntilStill lists again when objects were overwritten under it, or failed in a way that may pass.
+func (f *feed) pollUntilStill(ctx context.Context) {
+	for range patience {
+		if f.poll(ctx); ctx.Err() != nil || !f.stale && (len(f.failed) == 0 || f.c.tailing()) {
+			return
+		}
+	}
+	if f.stale {
+		f.report(errors.New("its files keep changing while they are read; run the command again"))
+	}
+}
+
+func backoff(attempts int, limit time.Duration) time.Duration {
+	wait := min(time.Second<<min(max(attempts-1, 0), 20), limit)
+	return wait - rand.N(wait/5+1)
+}
+
+// poll reads what is new, and reports whether the next poll should come after a backoff instead of the interval.
+func (f *feed) poll(ctx context.Context) (again bool) {
+	now := f.c.Now()
+	w := Window{Now: now, From: f.state.from(), Until: f.c.Until,
+		Sweep: f.stale || !f.state.firstPassDone || now.Sub(f.lastSweep) >= f.Sweep}
+	if f.c.tailing() {
+		w.Began = f.state.began
+	}
+	f.stale = false
+
+	listed, err := f.Source.List(ctx, w)
+	due, dueErr := f.due(listed, w, err == nil)
+	err = cmp.Or(err, dueErr, f.readAll(ctx, due))
+	if ctx.Err() != nil {
+		return false
+	}
+	if err == nil && !f.readAny && len(f.failed) > 0 && f.c.tailing() {
+		err = f.firstFailure()
+	}
+	if f.setbacks++; err == nil && !f.stale && (len(f.failed) == 0 || f.state.firstPassDone) {
+		f.setbacks = 0
+	}
+	f.settle(ctx, w, listed, err == nil, len(due) > 0)
+	f.report(err)
+	return f.setbacks > 0
+}
+
+// due picks the objects to read, oldest first: then repeats and the halves of a duration meet while still in memory.
+func (f *feed) due(listed []Object, w Window, complete bool) (due []task, err error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	retry := f.failed
+	f.failed = make(map[string]failure, len(retry))
+	err = f.c.Ledger.View(func(tx *ledger.Tx) {
+		consider := func(o Object) {
+			before, failedBefore := retry[o.Key]
+			delete(retry, o.Key)
+			if o.Err != nil {
+				f.noteFailure(o, o.Err, before.attempts)
+				return
+			}
+			if failedBefore && f.state.firstPassDone && before.object.Version == o.Version && w.Now.Before(before.retryAt) {
+				f.failed[o.Key] = before
+				return
+			}
+			if state := loadObject(tx, f.name, o.Key); f.c.needsReading(o, state, w.Now) {
+				due = append(due, task{object: o, state: state, attempts: before.attempts})
+			} else {
+				f.readAny = true
+			}
+		}
+		for _, o := range listed {
+			if f.owns(o) {
+				consider(o)
+			}
+		}
+		for _, before := range retry {
+			if !complete || !w.Sweep && before.object.Day != NoDay {
+				consider(before.object)
+			}
+		}
+	})
+	slices.SortFunc(due, func(a, b task) int {
+		return cmp.Or(cmp.Compare(a.object.Day, b.object.Day), a.object.Modified.Compare(b.object.Modified), cmp.Compare(a.object.Key, b.object.Key))
+	})
+	if w.Sweep && complete {
+		f.health.Listed = len(listed)
+	}
+	f.health.Pending = len(due)
+	return due, err
+}
+
+// owns divides objects among shards. The hash is part of the state format.
+func (f *feed) owns(o Object) bool {
+	shard, key := f.c.Shard, o.Key
+	if o.Query {
+		key = f.name
+	}
+	return shard.Count <= 1 || o.Err != nil || xxh3.HashString(key)%uint64(shard.Count) == uint64(shard.Index)
+}
+
+// readAll fails only if the whole source does; an object's own failure is noted for a retry.
+func (f *feed) readAll(ctx context.Context, due []task) error {
+	readers, ctx := errgroup.WithContext(ctx)
+	readers.SetLimit(f.Readers)
+	for _, t := range due {
+		if ctx.Err() != nil {
+			break
+		}
+		readers.Go(func() error {
+			err := f.read(ctx, t)
+			if errors.Is(err, ErrUnreachable) || ctx.Err() != nil {
+				return err
+			}
+			f.mu.Lock()
+			defer f.mu.Unlock()
+			switch f.health.Pending--; {
+			case err == nil:
+				f.readAny, f.health.Up = true, true
+			case errors.Is(err, ErrGone), errors.Is(err, ErrReplaced):
+				f.stale = true // its records may be under another name or version now
+			default:
+				f.noteFailure(t.object, err, t.attempts)
+			}
+			return nil
+		})
+	}
+	return readers.Wait()
+}
+
+// settle commits what the poll read, and with it the end of the first pass and the new horizon.
+func (f *feed) settle(ctx context.Context, w Window, listed []Object, reachable, read bool) {
+	next := f.state
+	if reachable && (f.setbacks == 0 || f.setbacks >= patience) {
+		next.firstPassDone = true
+	}
+	if reachable && w.Sweep && !f.stale {
+		f.lastSweep = w.Now
+		if next.firstPassDone && f.c.tailing() {
+			next.floor = max(next.floor, f.floorAt(w.Now))
+		}
+	}
+	ready := next.firstPassDone || f.setbacks >= patience
+	if !read && next == f.state && ready == f.ready && f.state.stored {
+		return
+	}
+	f.c.synchronise(ctx, func() {
+		if next.floor != f.state.floor {
+			f.c.unsaved.expire(f.name, listed)
+		}
+		next.stored = true
+		f.state, f.ready, f.c.unsaved.sources[f.name] = next, ready, next
+		f.c.considerBaseline()
+	})
+}
+
+// floorAt returns the first day that must stay listed: an unreadable object holds the horizon back.
+func (f *feed) floorAt(now time.Time) Day {
+	floor := DayOf(now.Add(-f.c.Horizon))
+	for _, failed := range f.failed {
+		floor = min(floor, failed.object.Day)
+	}
+	return floor
+}

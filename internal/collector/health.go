@@ -1,0 +1,90 @@
+package collector
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
+)
+
+// Health is the state of one source.
+type Health struct {
+	Source    string
+	Up        bool // the last poll could list and read
+	CaughtUp  bool // and left nothing unread
+	FirstPass bool
+	LastPoll  time.Time // the last one that succeeded
+	Err       error     // why it is not up
+
+	Listed     int // objects, at the last sweep
+	Pending    int // objects that the current poll has yet to read
+	Unreadable []error
+}
+
+// Status is the state of the read loop.
+type Status struct {
+	Sources       []Health
+	Paused        bool // the sink cannot take more
+	CommitFailing bool
+}
+
+// Status is safe to call at any time.
+func (c *Collector) Status() Status {
+	status := Status{Paused: c.paused.Load(), CommitFailing: c.commitFailing.Load()}
+	for _, f := range c.feeds {
+		f.mu.Lock()
+		health := f.health
+		for _, key := range slices.Sorted(maps.Keys(f.failed)) {
+			health.Unreadable = append(health.Unreadable, f.failed[key].err)
+		}
+		f.mu.Unlock()
+		health.CaughtUp = health.CaughtUp && !status.Paused && !status.CommitFailing
+		status.Sources = append(status.Sources, health)
+	}
+	return status
+}
+
+// warnEvery limits how often one lasting fault is logged.
+const warnEvery = 5 * time.Minute
+
+// noteFailure needs f.mu.
+func (f *feed) noteFailure(o Object, err error, attempts int) {
+	now := f.c.Now()
+	err = fmt.Errorf("%s: %w", text.Printable(f.Source.Locate(o.Key)), err)
+	f.failed[o.Key] = failure{object: o, err: err, attempts: attempts + 1, retryAt: now.Add(backoff(attempts+1, time.Hour))}
+	f.c.Failed(f.name, "read")
+	if f.c.tailing() && (attempts == 0 && len(f.failed) <= 5 || now.Sub(f.lastWarn) >= warnEvery) {
+		f.lastWarn = now
+		f.c.Log.Warn("cannot read an object; it will be tried again", "source", f.name, "err", err)
+	}
+}
+
+func (f *feed) firstFailure() error {
+	return fmt.Errorf("no object can be read: %w", f.failed[slices.Min(slices.Collect(maps.Keys(f.failed)))].err)
+}
+
+// report records how a poll ended.
+func (f *feed) report(err error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	h, now := &f.health, f.c.Now()
+	switch {
+	case !f.c.tailing():
+	case err != nil && (h.Err == nil || now.Sub(f.lastWarn) >= warnEvery):
+		f.lastWarn = now
+		f.c.Log.Error("source is down; it will be tried again", "source", f.name, "err", err)
+	case err == nil && h.Err != nil:
+		f.c.Log.Info("source is up again", "source", f.name)
+	case h.FirstPass && f.state.firstPassDone:
+		f.c.Log.Info("first pass done", "source", f.name, "objects", h.Listed)
+	}
+	h.Up, h.Err, h.FirstPass, h.Pending = err == nil, err, !f.state.firstPassDone, 0
+	h.CaughtUp = h.Up && !h.FirstPass && len(f.failed) == 0
+	if h.Up {
+		h.LastPoll = now
+	} else {
+		f.c.Failed(f.name, "poll")
+	}
+}

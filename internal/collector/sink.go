@@ -1,0 +1,66 @@
+package collector
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/audit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
+)
+
+// Sink is what becomes of events. One goroutine calls all its methods. It
+// keeps its changes in memory until Save, and shows none before Saved.
+type Sink interface {
+	// Consume takes a batch, whose memory is reused after the call.
+	Consume(b *Batch)
+	// Baseline says that the first pass has ended. It comes once in a process.
+	Baseline(now time.Time)
+	// Expire says that no source lists anything older than floor any more.
+	Expire(floor time.Time)
+	// Need says what the collector must do for the sink.
+	Need(now time.Time) Need
+	// Save writes the changes. If the commit fails, it is called again.
+	Save(tx *ledger.Tx)
+	// Saved says that the commit succeeded.
+	Saved()
+}
+
+// Need is a Sink's request, in rising order of urgency.
+type Need int
+
+// What a Sink can need.
+const (
+	Nothing    Need = iota
+	CommitSoon      // it has unsaved changes
+	CommitNow       // it has so many that they weigh on memory
+	Pause           // it cannot take more events
+)
+
+// Batch is the fate of a run of records from one object.
+type Batch struct {
+	Source    string
+	FirstPass bool
+	ReadAt    time.Time
+
+	Accepted   []*audit.Event
+	Duplicates int
+	Filtered   int
+	Rejected   []Reject
+}
+
+// Reject is a record that is no event, or a whole file that is no audit log.
+type Reject struct {
+	Location string
+	Line     int64 // 0 for the whole file
+	Fault    *audit.Fault
+	Count    int // the records it stands for
+}
+
+// Place returns the file and line.
+func (r Reject) Place() string {
+	if r.Line == 0 {
+		return text.Printable(r.Location)
+	}
+	return fmt.Sprintf("%s:%d", text.Printable(r.Location), r.Line)
+}

@@ -1,0 +1,80 @@
+package collector
+
+import (
+	"context"
+	"errors"
+	"io"
+	"time"
+)
+
+// Source is a place that holds audit logs. It is only ever read.
+// sourcetest.Run checks an implementation against this contract.
+type Source interface {
+	// Name is the value of the source label, and never holds a credential.
+	Name() string
+	// Locate says where an object is, for people and for its workspaceId= folder.
+	Locate(key string) string
+	// List returns the objects in the window, in any order. With an error it may return some.
+	List(ctx context.Context, w Window) ([]Object, error)
+	// Open reads the listed version of an object from offset. It is safe for concurrent use.
+	Open(ctx context.Context, o Object, offset int64) (io.ReadCloser, error)
+}
+
+// Errors with which Open says that nothing is wrong with the object itself.
+var (
+	ErrGone        = errors.New("deleted since it was listed")
+	ErrReplaced    = errors.New("replaced since it was listed")
+	ErrUnreachable = errors.New("the source cannot be read")
+)
+
+// Window is the part of a source that a poll asks for. Objects outside date
+// folders are in every window.
+type Window struct {
+	Now         time.Time
+	From, Until time.Time // zero for no bound
+	Sweep       bool      // every day from From on, not just today and yesterday
+	Began       time.Time // when tailing began; zero in a one-pass command
+}
+
+// Object is a file, or whatever a source reads as one.
+type Object struct {
+	Key      string
+	Version  string // changes whenever the content does
+	Size     int64
+	Modified time.Time
+	Day      Day // of its date folder, or NoDay
+
+	// Identity, if set, stays the same while the object grows in place.
+	Identity string
+	// AppendOnly promises that under one Identity no byte ever changes.
+	AppendOnly bool
+	// Query marks a result that differs from one Open to the next, so that offsets
+	// mean nothing. Results overlap, so all of a source's go to one shard.
+	Query bool
+	// Err marks a folder that could not be listed.
+	Err error
+
+	// Previous is the Version that was last read to its end. The collector sets it for Open.
+	Previous string
+}
+
+// Day counts UTC days from 1970.
+type Day int64
+
+// NoDay is the Day of an object outside date folders.
+const NoDay Day = 0
+
+const secondsPerDay = 24 * 60 * 60
+
+// DayOf returns the day that t is in, or NoDay for the zero time.
+func DayOf(t time.Time) Day { return Day(max(t.Unix(), 0) / secondsPerDay) }
+
+// Start returns the day's first instant, or the zero time for NoDay.
+func (d Day) Start() time.Time {
+	if d == NoDay {
+		return time.Time{}
+	}
+	return time.Unix(int64(d)*secondsPerDay, 0).UTC()
+}
+
+func (d Day) String() string { return d.Start().Format(time.DateOnly) }
