@@ -1,0 +1,165 @@
+// Package local reads files, folders and globs on disk, and standard input.
+package local
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/collector"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/source/objectstore"
+)
+
+// Source is a file, a folder or a glob.
+type Source struct {
+	*objectstore.Source
+	disk *disk
+}
+
+// New returns the source at path. It never reads the folder skip, where the
+// exporter's own state may be.
+func New(path, skip string) (*Source, error) {
+	name, err := filepath.Abs(path)
+	if err != nil {
+		return nil, err
+	}
+	d := &disk{root: name, skip: skip}
+	if _, err = os.Stat(name); err != nil {
+		if d.root, d.pattern, err = splitGlob(path); err != nil {
+			return nil, err
+		}
+	}
+	return &Source{objectstore.New(name, d, 1), d}, nil
+}
+
+// List implements collector.Source.
+func (s *Source) List(ctx context.Context, w collector.Window) ([]collector.Object, error) {
+	s.disk.began = w.Began
+	return s.Source.List(ctx, w)
+}
+
+type disk struct {
+	root    string
+	pattern glob
+	skip    string
+	began   time.Time
+}
+
+func (d *disk) Locate(key string) string { return filepath.Join(d.root, filepath.FromSlash(key)) }
+
+func (d *disk) List(_ context.Context, folder string, _ bool) (listing objectstore.Listing, err error) {
+	if folder == "" {
+		if info, err := os.Stat(d.root); err != nil || !info.IsDir() {
+			return d.listFile(info, err)
+		}
+	}
+	entries, err := os.ReadDir(d.Locate(folder))
+	if errors.Is(err, fs.ErrNotExist) && folder != "" {
+		return listing, nil
+	} else if err != nil {
+		return listing, explain(err)
+	}
+	for _, entry := range entries {
+		key := folder + entry.Name()
+		if entry.IsDir() {
+			d.addFolder(&listing, key)
+			continue
+		}
+		switch info, err := os.Stat(d.Locate(key)); {
+		case errors.Is(err, fs.ErrNotExist):
+		case err != nil:
+			if d.pattern.selects(key) {
+				listing.Objects = append(listing.Objects, collector.Object{Key: key, Err: explain(err)})
+			}
+		case info.IsDir() && !d.leadsBack(folder, info):
+			d.addFolder(&listing, key)
+		case info.Mode().IsRegular() && (d.pattern.selects(key) || d.rotatedSinceStart(info) && d.pattern.selects(unrotated(key))):
+			listing.Objects = append(listing.Objects, object(key, info))
+		}
+	}
+	return listing, nil
+}
+
+func (d *disk) addFolder(listing *objectstore.Listing, key string) {
+	if d.pattern.mayHold(key) && d.Locate(key) != d.skip {
+		listing.Folders = append(listing.Folders, key+"/")
+	}
+}
+
+// leadsBack reports whether a linked folder is one that the walk is already inside.
+func (d *disk) leadsBack(folder string, target fs.FileInfo) bool {
+	for path := d.Locate(folder); ; path = filepath.Dir(path) {
+		if info, err := os.Stat(path); err == nil && os.SameFile(info, target) {
+			return true
+		} else if path == filepath.Dir(path) {
+			return false
+		}
+	}
+}
+
+// listFile lists a source that is one file, under the empty key, and its rotated copies.
+func (d *disk) listFile(info fs.FileInfo, err error) (objectstore.Listing, error) {
+	listing := objectstore.Listing{Objects: d.rotatedCopies()}
+	switch {
+	case err == nil && info.Mode().IsRegular():
+		listing.Objects = append(listing.Objects, object("", info))
+	case err == nil: // a pipe, as from a shell's <(...)
+		listing.Objects = append(listing.Objects, collector.Object{Version: "stream", Size: -1, Query: true})
+	case len(listing.Objects) == 0:
+		return listing, explain(err)
+	}
+	return listing, nil
+}
+
+// clockTick is the coarsest step in which file systems keep modification times.
+const clockTick = 2 * time.Second
+
+func object(key string, info fs.FileInfo) collector.Object {
+	identity, changed := fileIdentity(info)
+	version := fmt.Sprintf("%s-%x-%x-%x", identity, info.Size(), info.ModTime().UnixNano(), changed)
+	if info.ModTime().Nanosecond() == 0 && time.Since(info.ModTime()).Abs() < clockTick || time.Since(info.ModTime()).Abs() < 20*time.Millisecond {
+		version += "~" // another write within this tick would not show, so look again
+	}
+	return collector.Object{Key: key, Version: version, Size: info.Size(), Modified: info.ModTime(), Identity: identity}
+}
+
+func (d *disk) Open(_ context.Context, o collector.Object, offset int64) (io.ReadCloser, error) {
+	file, err := os.Open(d.Locate(o.Key))
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, collector.ErrGone
+	} else if err != nil {
+		return nil, explain(err)
+	} else if o.Query {
+		return file, nil
+	}
+	info, err := file.Stat()
+	if err == nil && object(o.Key, info).Identity != o.Identity {
+		err = collector.ErrReplaced
+	}
+	if err == nil {
+		_, err = file.Seek(offset, io.SeekStart)
+	}
+	if err != nil {
+		return nil, errors.Join(err, file.Close())
+	}
+	return file, nil
+}
+
+// explain drops the path, which the caller puts in front.
+func explain(err error) error {
+	if failure, ok := errors.AsType[*fs.PathError](err); ok {
+		err = failure.Err
+	}
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return fmt.Errorf("%w: check the path", err)
+	case errors.Is(err, fs.ErrPermission):
+		return fmt.Errorf("%w: the exporter's user needs to read it", err)
+	}
+	return err
+}

@@ -1,0 +1,57 @@
+// Package objectstore is the Source for everything that holds files in
+// folders: disks, S3, Azure Blob and GCS. A Store supplies only the two calls.
+package objectstore
+
+import (
+	"context"
+	"io"
+	"sync"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/collector"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
+)
+
+// Store lists and reads below a root. Keys are relative to it and use slashes.
+// Its errors say what to change, hold no secret, and wrap fs.ErrPermission for a refusal.
+type Store interface {
+	// List returns what is in the folder, which is empty or ends in a slash. With
+	// deep it may return all objects below instead of the subfolders.
+	List(ctx context.Context, folder string, deep bool) (Listing, error)
+	Open(ctx context.Context, o collector.Object, offset int64) (io.ReadCloser, error)
+	Locate(key string) string
+}
+
+// Listing is the content of a folder.
+type Listing struct {
+	Objects []collector.Object
+	Folders []string // keys that end in a slash
+}
+
+// Source applies the horizon to a Store.
+type Source struct {
+	Store
+	name    string
+	listers int
+
+	mu      sync.Mutex
+	layouts map[string]layout // learned by sweeps, so that other polls need fewer calls
+}
+
+// New returns a Source that makes up to listers List calls at once.
+func New(name string, store Store, listers int) *Source {
+	return &Source{Store: store, name: text.Printable(name), listers: listers}
+}
+
+// Name implements collector.Source.
+func (s *Source) Name() string { return s.name }
+
+// List implements collector.Source.
+func (s *Source) List(ctx context.Context, window collector.Window) ([]collector.Object, error) {
+	if window.Sweep || s.layouts == nil {
+		s.layouts = map[string]layout{}
+	}
+	w := &walk{Source: s, window: window, slots: make(chan struct{}, s.listers-1)}
+	w.visit(ctx, folder{recent: !window.Sweep})
+	w.running.Wait()
+	return w.objects, w.err
+}

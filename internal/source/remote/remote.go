@@ -1,0 +1,124 @@
+// Package remote is what the sources across a network share: deadlines,
+// request counts, and errors that are safe to show.
+package remote
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"time"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
+)
+
+// Options are the settings that every remote source takes.
+type Options struct {
+	// Timeout is how long a request may go without progress.
+	Timeout time.Duration
+	// Count, if set, is told of each "list", "get" or "query" request.
+	Count func(operation string)
+}
+
+// Counted tells Count of a request.
+func (o Options) Counted(operation string) {
+	if o.Count != nil {
+		o.Count(operation)
+	}
+}
+
+// Connections is how many objects a remote source reads at once.
+const Connections = 32
+
+// Transport returns a transport with the deadline of Guard.
+func (o Options) Transport() http.RoundTripper {
+	base := &http.Transport{Proxy: http.ProxyFromEnvironment, ForceAttemptHTTP2: true, DisableCompression: true,
+		MaxIdleConnsPerHost: Connections, IdleConnTimeout: 90 * time.Second}
+	return o.Guard(base.RoundTrip)
+}
+
+// Guard ends a request that waits longer than Timeout for its reply or for
+// the next part of its body. A large object may take as long as it needs.
+func (o Options) Guard(do func(*http.Request) (*http.Response, error)) Guarded {
+	return Guarded{do, o.Timeout}
+}
+
+// Guarded is both an http.RoundTripper and the HTTP client of the cloud SDKs.
+type Guarded struct {
+	do      func(*http.Request) (*http.Response, error)
+	timeout time.Duration
+}
+
+// RoundTrip implements http.RoundTripper.
+func (g Guarded) RoundTrip(request *http.Request) (*http.Response, error) { return g.Do(request) }
+
+// Do sends the request.
+func (g Guarded) Do(request *http.Request) (*http.Response, error) {
+	ctx, cancel := context.WithCancelCause(request.Context())
+	body := &guardedBody{ctx: ctx, cancel: cancel, timeout: g.timeout}
+	body.timer = time.AfterFunc(g.timeout, func() { cancel(stalled{g.timeout}) })
+	response, err := g.do(request.WithContext(ctx))
+	if body.timer.Stop(); err != nil {
+		defer cancel(nil)
+		return nil, body.explain(err)
+	}
+	body.ReadCloser, response.Body = response.Body, body
+	return response, nil
+}
+
+type stalled struct{ after time.Duration }
+
+func (s stalled) Error() string { return fmt.Sprintf("no answer for %s", s.after) }
+
+// Timeout tells the SDKs that the request is worth another try.
+func (stalled) Timeout() bool { return true }
+
+type guardedBody struct {
+	io.ReadCloser
+	ctx     context.Context
+	cancel  context.CancelCauseFunc
+	timer   *time.Timer
+	timeout time.Duration
+}
+
+func (b *guardedBody) Read(p []byte) (int, error) {
+	b.timer.Reset(b.timeout)
+	n, err := b.ReadCloser.Read(p)
+	b.timer.Stop()
+	return n, b.explain(err)
+}
+
+func (b *guardedBody) explain(err error) error {
+	if err == nil || err == io.EOF { //nolint:errorlint // only the bare EOF is the end of a body
+		return err
+	}
+	if cause, ok := errors.AsType[stalled](context.Cause(b.ctx)); ok {
+		return cause
+	}
+	return err
+}
+
+func (b *guardedBody) Close() error {
+	defer b.cancel(nil)
+	return b.ReadCloser.Close()
+}
+
+// Problem is an error whose text is safe to show and which still matches its kind.
+type Problem struct {
+	Text string
+	Kind error // optional, for errors.Is
+}
+
+func (p Problem) Error() string { return p.Text }
+func (p Problem) Unwrap() error { return p.Kind }
+
+// Describe reduces an error that no server answered to its cause, on one line
+// and without the URLs, whose query strings may hold signatures.
+func Describe(err error) string {
+	if request, ok := errors.AsType[*url.Error](err); ok {
+		err = request.Err
+	}
+	return text.Printable(text.Shorten(text.WithoutURLSecrets(err.Error()), 300))
+}
