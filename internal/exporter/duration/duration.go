@@ -1,0 +1,134 @@
+// Package duration finds how long operations took. Few events say so
+// themselves; most durations lie between two events, which may come in either order.
+package duration
+
+import (
+	"cmp"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/audit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/jsonscan"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
+)
+
+// Operation is a finished operation. Its strings may borrow from the event.
+type Operation struct {
+	Service, Action, UserClass string // of the opening event
+	Status                     string // of the closing event
+	Seconds                    float64
+	End                        time.Time
+}
+
+// pairing is a kind of operation that is logged as two actions.
+type pairing struct {
+	service, opener, closer string
+	ids                     []string      // the parameters that can name the operation
+	longest                 time.Duration // halves further apart are of different operations
+}
+
+const longestRequest = 48 * time.Hour
+
+var clusterID = []string{"cluster_id", "clusterId"}
+
+// A cluster's id comes back at every start, so its halves must be close.
+var pairings = []pairing{
+	{"databrickssql", "commandSubmit", "commandFinish", []string{"commandId"}, longestRequest},
+	{"clusters", "create", "createResult", clusterID, 2 * time.Hour},
+	{"clusters", "start", "startResult", clusterID, 2 * time.Hour},
+	{"clusters", "restart", "restartResult", clusterID, 2 * time.Hour},
+	{"clusters", "resize", "resizeResult", clusterID, 2 * time.Hour},
+}
+
+// Tracker matches the halves of operations.
+type Tracker struct {
+	halves    *halves
+	responses *responses
+}
+
+// Load returns the Tracker that tx holds.
+func Load(tx *ledger.Tx) *Tracker { return &Tracker{loadHalves(tx), loadResponses(tx)} }
+
+// Observe returns the operation that e completes, if any.
+func (t *Tracker) Observe(e *audit.Event) (Operation, bool) {
+	if e.Action == "runCommand" {
+		if seconds, err := strconv.ParseFloat(strings.TrimSpace(e.Params.Get("executionTime")), 64); err == nil {
+			const longest = 366 * 24 * 60 * 60
+			return Operation{e.Service, e.Action, e.UserClass, e.Status, seconds, e.Time}, seconds >= 0 && seconds <= longest
+		}
+	}
+	for i := range pairings {
+		if p := &pairings[i]; p.service == e.Service && (p.opener == e.Action || p.closer == e.Action) {
+			return t.paired(p, e)
+		}
+	}
+	if e.RequestID == "" {
+		return Operation{}, false
+	}
+	return t.request(e)
+}
+
+// hash is part of the state format.
+func hash(service, action, id string) uint64 {
+	return max(1, xxh3.HashString(id)^xxh3.HashString(action)*3^xxh3.HashString(service)*5)
+}
+
+func (t *Tracker) paired(p *pairing, e *audit.Event) (Operation, bool) {
+	opens := e.Action == p.opener
+	id := cmp.Or(e.Params.First(p.ids...), jsonscan.Member(e.Result, p.ids[0]))
+	if id == "" || opens && e.Outcome != audit.Success && e.Outcome != audit.None {
+		return Operation{}, false // a refused request starts nothing
+	}
+	h := halfOf(hash(p.service, p.opener, id), opens, e)
+	if other := t.halves.take(h, p.longest); other != nil {
+		return between(h, *other), true
+	}
+	t.halves.add(h)
+	return Operation{}, false
+}
+
+// request pairs an event without a status with the one that has its request id and a status.
+func (t *Tracker) request(e *audit.Event) (Operation, bool) {
+	h := halfOf(hash(e.Service, e.Action, e.RequestID), e.Status == audit.None, e)
+	if !h.opens {
+		if opener := t.halves.take(h, longestRequest); opener != nil {
+			return between(h, *opener), true
+		}
+		t.responses.add(response{h.id, h.millis, int64(e.StatusCode)})
+		return Operation{}, false
+	}
+	if r, ok := t.responses.take(h.id, h.millis); ok {
+		return between(h, half{millis: r.millis, status: strconv.FormatInt(r.status, 10)}), true
+	}
+	t.halves.add(h)
+	return Operation{}, false
+}
+
+func between(opener, closer half) Operation {
+	if closer.opens {
+		opener, closer = closer, opener
+	}
+	return Operation{opener.service, opener.action, opener.class, closer.status,
+		float64(closer.millis-opener.millis) / 1000, time.UnixMilli(closer.millis)}
+}
+
+// Expire drops the halves whose partners can no longer arrive.
+func (t *Tracker) Expire(floor time.Time) { t.halves.expire(floor.Add(-longestRequest).UnixMilli()) }
+
+// Save writes what has changed.
+func (t *Tracker) Save(tx *ledger.Tx) {
+	t.halves.save(tx)
+	t.responses.save(tx)
+}
+
+// Saved ends a commit.
+func (t *Tracker) Saved() {
+	t.halves.saved()
+	t.responses.unsaved = [parts]bool{}
+}
+
+// Unmatched returns how many halves wait. It is safe for concurrent use.
+func (t *Tracker) Unmatched() int64 { return t.halves.committed.Load() }

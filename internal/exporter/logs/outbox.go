@@ -1,0 +1,177 @@
+package logs
+
+import (
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/klauspost/compress/s2"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/audit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/collector"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/exporter/detect"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/exporter/privacy"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/wire"
+)
+
+const (
+	// Both tables map a rising number to a parcel.
+	queueTable  ledger.Table = "outbox"
+	parkedTable ledger.Table = "parked"
+
+	parcelSize = 256 << 10 // before compression
+	maxUnsaved = 4 << 20
+)
+
+// parcel is a run of records, as stored.
+type parcel struct {
+	records int64
+	queued  time.Time
+	packed  string // the records, each with its length, compressed
+}
+
+func pack(records wire.Writer, count int64, queued time.Time) parcel {
+	return parcel{count, queued, string(s2.Encode(nil, records))}
+}
+
+func (p parcel) encode() (w wire.Writer) {
+	w.Int(p.records)
+	w.Int(p.queued.UnixMilli())
+	w.String(p.packed)
+	return w
+}
+
+func decodeParcel(r *wire.Reader) parcel { return parcel{r.Int(), time.UnixMilli(r.Int()), r.Text()} }
+
+func (p parcel) unpack() (records []string, size int, err error) {
+	raw, err := s2.Decode(nil, []byte(p.packed))
+	if err != nil {
+		return nil, 0, fmt.Errorf("%w: the outbox: %w", ledger.ErrDamaged, err)
+	}
+	for r := wire.NewReader(text.View(raw)); r.More(); {
+		records = append(records, r.Text())
+	}
+	return records, len(raw), nil
+}
+
+// Stats describe the committed content of an Outbox.
+type Stats struct {
+	Records, Parked, Bytes, Limit int64
+	Oldest                        time.Time // when the first in the queue was queued
+	Trouble                       string    // why the last attempt to send failed
+}
+
+// Outbox takes records from the collector's Sink; its Sender takes them out.
+type Outbox struct {
+	policy *privacy.Policy
+	record encoder
+
+	open         wire.Writer
+	openRecords  int64
+	openSince    time.Time
+	unsaved      []parcel
+	unsavedBytes int64
+	next         int64
+
+	filled chan struct{}
+	mu     sync.Mutex
+	stats  Stats
+}
+
+// Load returns the Outbox that tx holds.
+func Load(tx *ledger.Tx, policy *privacy.Policy, limit int64) *Outbox {
+	o := &Outbox{policy: policy, filled: make(chan struct{}, 1), stats: Stats{Limit: limit}}
+	for table, records := range map[ledger.Table]*int64{queueTable: &o.stats.Records, parkedTable: &o.stats.Parked} {
+		for key, value := range tx.From(table, "") {
+			p, number := decodeParcel(value), wire.KeyNumber(key)
+			*records += p.records
+			o.stats.Bytes += int64(len(p.packed))
+			if o.next = max(o.next, number+1); number%256 == 0 {
+				tx.ReleaseMemory()
+			}
+		}
+	}
+	return o
+}
+
+// Event queues an event's record.
+func (o *Outbox) Event(e *audit.Event, now time.Time) {
+	o.record.event(e, o.policy.Apply(e), now)
+	o.add(now)
+}
+
+// Finding queues a finding's record.
+func (o *Outbox) Finding(f detect.Finding, now time.Time) {
+	o.record.finding(f, o.policy.Apply(f.Event), now)
+	o.add(now)
+}
+
+func (o *Outbox) add(now time.Time) {
+	if o.openRecords++; o.openRecords == 1 {
+		o.openSince = now
+	}
+	if o.open.String(text.View(o.record.Writer)); len(o.open) >= parcelSize {
+		o.seal()
+	}
+}
+
+func (o *Outbox) seal() {
+	if o.openRecords > 0 {
+		p := pack(o.open, o.openRecords, o.openSince)
+		o.unsaved, o.open, o.openRecords = append(o.unsaved, p), o.open[:0], 0
+		o.unsavedBytes += int64(len(p.packed))
+	}
+}
+
+// Need pauses the collector at the limit, which one batch may overshoot.
+func (o *Outbox) Need() collector.Need {
+	switch stats := o.Stats(); {
+	case stats.Bytes+o.unsavedBytes >= stats.Limit:
+		return collector.Pause
+	case o.unsavedBytes >= maxUnsaved, stats.Records == 0 && len(o.unsaved) >= 4: // the sender is waiting
+		return collector.CommitNow
+	}
+	return collector.Nothing // the events that it holds have changed the metrics
+}
+
+// Save writes the new records.
+func (o *Outbox) Save(tx *ledger.Tx) {
+	o.seal()
+	for i, p := range o.unsaved {
+		tx.Put(queueTable, wire.Key(o.next+int64(i)), p.encode())
+	}
+}
+
+// Saved hands the committed records to the sender.
+func (o *Outbox) Saved() {
+	if len(o.unsaved) == 0 {
+		return
+	}
+	o.update(func(s *Stats) {
+		for _, p := range o.unsaved {
+			s.Records += p.records
+		}
+		s.Bytes += o.unsavedBytes
+	})
+	o.next += int64(len(o.unsaved))
+	o.unsaved, o.unsavedBytes = nil, 0
+	select {
+	case o.filled <- struct{}{}:
+	default:
+	}
+}
+
+// Stats is safe for concurrent use.
+func (o *Outbox) Stats() Stats {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return o.stats
+}
+
+func (o *Outbox) update(change func(*Stats)) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	change(&o.stats)
+}

@@ -1,0 +1,110 @@
+package exporter
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"sync"
+	"time"
+
+	"golang.org/x/term"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/collector"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
+)
+
+// namedPerFile is how many of one file's rejects are named; the rest are counted.
+const namedPerFile = 20
+
+// messages is what a one-pass command says on standard error.
+type messages struct {
+	mu       sync.Mutex
+	out      io.Writer
+	progress bool // a progress line is on the screen
+
+	records, rejected, unnamed int64
+	unreadable                 int
+	named                      map[string]int
+	incomplete                 bool
+}
+
+func newMessages(out io.Writer) *messages { return &messages{out: out, named: map[string]int{}} }
+
+// say needs m.mu while progress is shown.
+func (m *messages) say(line string) {
+	m.clearProgress()
+	_, _ = fmt.Fprintln(m.out, text.Printable(line))
+}
+
+func (m *messages) clearProgress() {
+	if m.progress {
+		m.progress = false
+		_, _ = fmt.Fprintf(m.out, "\r%70s\r", "")
+	}
+}
+
+func (m *messages) batch(b *collector.Batch) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.records += int64(len(b.Accepted) + b.Duplicates + b.Filtered)
+	for _, r := range b.Rejected {
+		m.incomplete, m.rejected = true, m.rejected+int64(r.Count)
+		if m.named[r.Location]++; m.named[r.Location] > namedPerFile {
+			m.unnamed += int64(r.Count)
+		} else {
+			m.say(r.Place() + ": " + r.Fault.Error())
+		}
+	}
+}
+
+func (m *messages) summarise(status collector.Status) {
+	for _, source := range status.Sources {
+		for _, err := range source.Unreadable {
+			m.say(err.Error())
+		}
+		if m.unreadable += len(source.Unreadable); source.Err != nil {
+			m.unreadable++
+			m.say(source.Source + ": " + source.Err.Error())
+		} else if source.Listed == 0 {
+			m.say(source.Source + ": no files found; check the path, --since and --until")
+		}
+	}
+	if m.incomplete = m.incomplete || m.unreadable > 0; m.unnamed > 0 {
+		m.say(fmt.Sprintf("%s records were rejected in all; only the first %d of each file are named", text.Count(m.rejected), namedPerFile))
+	}
+}
+
+// showProgress keeps a line up to date on a terminal, until the function it returns is called.
+func (m *messages) showProgress(status func() collector.Status) (stop func()) {
+	if file, ok := m.out.(*os.File); !ok || !term.IsTerminal(int(file.Fd())) {
+		return func() {}
+	}
+	done := make(chan struct{})
+	var running sync.WaitGroup
+	running.Go(func() {
+		for tick := time.Tick(time.Second / 2); ; {
+			select {
+			case <-done:
+				return
+			case <-tick:
+				m.drawProgress(status())
+			}
+		}
+	})
+	return func() {
+		close(done)
+		running.Wait()
+		m.clearProgress()
+	}
+}
+
+func (m *messages) drawProgress(status collector.Status) {
+	var pending int64
+	for _, source := range status.Sources {
+		pending += int64(source.Pending)
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.progress = true
+	_, _ = fmt.Fprintf(m.out, "\r%-70s", fmt.Sprintf("%s records read, %s files to go", text.Count(m.records), text.Count(pending)))
+}

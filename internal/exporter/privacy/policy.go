@@ -1,0 +1,113 @@
+// Package privacy decides what of an event may leave the exporter in log
+// records, exports and reports.
+package privacy
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/audit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
+)
+
+// Redacted stands in for a value that is withheld.
+const Redacted = "[redacted]"
+
+// Mode says which request parameters keep their values.
+type Mode string
+
+// The modes.
+const (
+	Safe Mode = "safe"
+	All  Mode = "all"
+	None Mode = "none"
+)
+
+// Set parses a setting.
+func (m *Mode) Set(s string) error {
+	if *m = Mode(strings.ToLower(s)); *m != Safe && *m != All && *m != None {
+		return fmt.Errorf("%q is not safe, all or none", s)
+	}
+	return nil
+}
+
+// Policy redacts events. It is for one goroutine.
+type Policy struct {
+	mode       Mode
+	pseudonyms *pseudonyms // nil without a key
+	treatments map[string]treatment
+	out        audit.Event
+}
+
+// NewPolicy returns a Policy. With a key, it replaces identities and addresses by pseudonyms.
+func NewPolicy(mode Mode, key []byte) *Policy {
+	p := &Policy{mode: mode, treatments: map[string]treatment{}}
+	if len(key) > 0 {
+		p.pseudonyms = newPseudonyms(key)
+	}
+	return p
+}
+
+// Apply returns what may be shown of e. The result is valid until the next call.
+func (p *Policy) Apply(e *audit.Event) *audit.Event {
+	out, params := &p.out, p.out.Params[:0]
+	*out = *e
+	out.Address = e.ClientAddress()
+	hideError := isCommand(e)
+	for _, param := range e.Params {
+		t := p.treatment(param.Key)
+		safe := t.keeps(e, param)
+		if !safe && e.ErrorMessage != "" {
+			hideError = hideError || t == sensitive || echoes(e.ErrorMessage, param.Value())
+		}
+		switch {
+		case p.mode == All:
+			params = append(params, param)
+		case p.mode == None:
+		case safe:
+			params = append(params, audit.NewParam(param.Key, text.WithoutURLSecrets(param.Value())))
+		default:
+			params = append(params, audit.NewParam(param.Key, Redacted))
+		}
+	}
+	if out.Params = params; p.mode != All {
+		out.Result, out.ErrorMessage = withheld(e.Result), text.WithoutURLSecrets(e.ErrorMessage)
+		if hideError {
+			out.ErrorMessage = withheld(e.ErrorMessage)
+		}
+	}
+	if p.pseudonyms != nil {
+		p.pseudonymise(out)
+	}
+	return out
+}
+
+func withheld(s string) string {
+	if s == "" {
+		return ""
+	}
+	return Redacted
+}
+
+// isCommand tells the events whose error messages quote code.
+func isCommand(e *audit.Event) bool {
+	if e.ErrorMessage == "" {
+		return false
+	}
+	action := strings.ToLower(e.Action)
+	return strings.Contains(action, "command") || strings.Contains(action, "statement") || e.Params.Get("commandId") != "" ||
+		e.Service == "jobs" && strings.HasPrefix(action, "run") || e.Service != "unityCatalog" && strings.Contains(action, "query")
+}
+
+// echoes overlooks short values, such as true, which any message might hold.
+func echoes(message, value string) bool { return len(value) > 5 && strings.Contains(message, value) }
+
+func (p *Policy) treatment(key string) treatment {
+	t, ok := p.treatments[key]
+	if !ok {
+		if t = treatments[audit.FoldKey(key)]; len(p.treatments) < 4096 && len(key) <= audit.MaxLabel {
+			p.treatments[strings.Clone(key)] = t
+		}
+	}
+	return t
+}

@@ -1,0 +1,123 @@
+package web
+
+import (
+	"maps"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/collector"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/exporter/page"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/wire"
+)
+
+const (
+	activityTable ledger.Table = "activity"
+
+	bucketSeconds = 15 * 60
+	bucketCount   = 96
+	keptRejects   = 10
+)
+
+// Activity is what the status page shows beyond the metrics: the last day of
+// events by their own time, and the last rejects. It is part of the Sink.
+type Activity struct {
+	buckets map[int64]*page.Bucket
+	newest  int64
+	rejects []reject // newest last
+	unsaved bool
+	shown   atomic.Pointer[snapshot]
+}
+
+type reject struct {
+	At                   time.Time
+	Place, Reason, Cause string
+}
+
+type snapshot struct {
+	buckets []page.Bucket
+	rejects []reject
+}
+
+// LoadActivity returns the Activity that tx holds.
+func LoadActivity(tx *ledger.Tx) *Activity {
+	a := &Activity{buckets: map[int64]*page.Bucket{}, unsaved: true}
+	tx.Get(activityTable, "buckets", func(r *wire.Reader) {
+		for r.More() {
+			number := r.Int()
+			a.buckets[number], a.newest = &page.Bucket{Success: r.Int(), None: r.Int(), Error: r.Int(), Denied: r.Int()}, max(a.newest, number)
+		}
+	})
+	tx.Get(activityTable, "rejects", func(r *wire.Reader) {
+		for r.More() {
+			a.rejects = append(a.rejects, reject{time.UnixMilli(r.Int()), r.Text(), r.Text(), r.Text()})
+		}
+	})
+	a.Saved()
+	return a
+}
+
+// Batch notes a batch's events and rejects.
+func (a *Activity) Batch(b *collector.Batch) {
+	a.unsaved = a.unsaved || len(b.Accepted)+len(b.Rejected) > 0
+	var bucket *page.Bucket
+	var current int64
+	for _, e := range b.Accepted {
+		number := e.Time.Unix() / bucketSeconds
+		if number <= a.newest-bucketCount || e.FromFuture(b.ReadAt) {
+			continue
+		}
+		if number != current {
+			if current, bucket = number, a.buckets[number]; bucket == nil {
+				bucket = &page.Bucket{}
+				a.buckets[number], a.newest = bucket, max(a.newest, number)
+			}
+		}
+		bucket.Add(e.Outcome)
+	}
+	for _, r := range b.Rejected[max(0, len(b.Rejected)-keptRejects):] {
+		a.rejects = append(a.rejects, reject{b.ReadAt, r.Place(), string(r.Fault.Reason), r.Fault.Cause})
+	}
+	a.rejects = a.rejects[max(0, len(a.rejects)-keptRejects):]
+}
+
+// Save writes what has changed.
+func (a *Activity) Save(tx *ledger.Tx) {
+	if !a.unsaved {
+		return
+	}
+	maps.DeleteFunc(a.buckets, func(number int64, _ *page.Bucket) bool { return number <= a.newest-bucketCount })
+	var buckets, rejects wire.Writer
+	for number, b := range a.buckets {
+		for _, n := range []int64{number, b.Success, b.None, b.Error, b.Denied} {
+			buckets.Int(n)
+		}
+	}
+	for _, r := range a.rejects {
+		rejects.Int(r.At.UnixMilli())
+		for _, s := range []string{r.Place, r.Reason, r.Cause} {
+			rejects.String(s)
+		}
+	}
+	tx.Put(activityTable, "buckets", buckets)
+	tx.Put(activityTable, "rejects", rejects)
+}
+
+// Saved shows what was committed.
+func (a *Activity) Saved() {
+	if !a.unsaved {
+		return
+	}
+	s := &snapshot{rejects: slices.Clone(a.rejects)}
+	slices.Reverse(s.rejects)
+	for number := a.newest - bucketCount + 1; number <= a.newest && a.newest > 0; number++ {
+		bucket := page.Bucket{Start: time.Unix(number*bucketSeconds, 0)}
+		if counted := a.buckets[number]; counted != nil {
+			bucket.Merge(*counted)
+		}
+		s.buckets = append(s.buckets, bucket)
+	}
+	a.shown.Store(s)
+	a.unsaved = false
+}

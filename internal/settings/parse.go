@@ -1,0 +1,136 @@
+package settings
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"reflect"
+	"slices"
+	"strings"
+
+	"github.com/kelseyhightower/envconfig"
+	"github.com/spf13/pflag"
+)
+
+// ErrHelp is what Parse returns for --help.
+var ErrHelp = pflag.ErrHelp
+
+// Flag describes one setting.
+type Flag struct {
+	Name, Value string // --Name Value
+	Usage       string
+	Default     string
+	Commands    []string
+
+	field   int
+	initial string
+}
+
+// Variable returns the environment variable of a flag.
+func Variable(flag string) string {
+	return "AUDIT_" + strings.ToUpper(strings.NewReplacer("-", "_", ".", "_").Replace(flag))
+}
+
+// Flags lists the settings.
+func Flags() (flags []Flag) {
+	for field := range reflect.TypeFor[Settings]().Fields() {
+		f := Flag{Name: field.Tag.Get("flag"), initial: field.Tag.Get("default"), field: field.Index[0]}
+		if f.Name == "" {
+			continue
+		}
+		usage := strings.Split(field.Tag.Get("usage"), "~")
+		f.Usage, f.Value, f.Default = strings.Join(usage, ""), usage[1], f.initial+field.Tag.Get("shown")
+		for word := range strings.FieldsSeq(field.Tag.Get("in")) {
+			if group, ok := groups[word]; ok {
+				f.Commands = append(f.Commands, group...)
+			} else {
+				f.Commands = append(f.Commands, word)
+			}
+		}
+		flags = append(flags, f)
+	}
+	return flags
+}
+
+// flagValue lets a flag replace, and not add to, what the environment has set.
+type flagValue struct {
+	field reflect.Value
+	given bool
+}
+
+func (v *flagValue) Set(s string) error {
+	if !v.given {
+		v.given = true
+		v.field.SetZero()
+	}
+	if list, ok := v.field.Addr().Interface().(*List); ok {
+		*list = append(*list, s) // whole, since a path may hold a comma
+		return nil
+	}
+	return v.field.Addr().Interface().(envconfig.Setter).Set(s) //nolint:forcetypeassert // a test covers every field
+}
+
+func (*flagValue) String() string { return "" }
+func (*flagValue) Type() string   { return "" }
+
+// Parse reads a command's settings from the environment and then from args,
+// whose other words are sources.
+func Parse(command string, args []string) (*Settings, error) {
+	s := &Settings{}
+	fields, flags := reflect.ValueOf(s).Elem(), pflag.NewFlagSet(command, pflag.ContinueOnError)
+	flags.SetOutput(io.Discard)
+	flags.Usage = func() {}
+	values := map[string]*flagValue{}
+	for _, f := range Flags() {
+		// Charts and unit files set variables to nothing, and one environment serves all commands.
+		if applies := slices.Contains(f.Commands, command); !applies || os.Getenv(Variable(f.Name)) == "" {
+			if err := os.Unsetenv(Variable(f.Name)); err != nil {
+				return nil, err
+			}
+		}
+		if slices.Contains(f.Commands, command) {
+			values[f.Name] = &flagValue{field: fields.Field(f.field)}
+			flags.VarP(values[f.Name], f.Name, map[string]string{"output": "o"}[f.Name], "")
+		}
+	}
+	envErr := envconfig.Process("audit", s)
+	if err := flags.Parse(args); errors.Is(err, ErrHelp) {
+		return nil, err
+	} else if err != nil {
+		return nil, Usage(err)
+	}
+	if bad, ok := errors.AsType[*envconfig.ParseError](envErr); ok {
+		return nil, Usage(fmt.Errorf("%s: %w", bad.KeyName, bad.Err))
+	} else if envErr != nil {
+		return nil, envErr
+	}
+	for _, word := range flags.Args() {
+		if values["source"] == nil {
+			return nil, Usage(fmt.Errorf("%s takes no sources, and %q is not a flag", command, word))
+		}
+		_ = values["source"].Set(word) // a List takes any word
+	}
+	return s, s.finish(command)
+}
+
+func (s *Settings) finish(command string) (err error) {
+	switch {
+	case len(s.Source) == 0 && command != "demo":
+		return Usage(errors.New("no source: name a file, a folder or an address such as s3://bucket/prefix, or set AUDIT_SOURCE"))
+	case s.Horizon <= 0:
+		return Wrong("horizon", errors.New("it must be longer than 0s"))
+	case s.RequestTimeout <= 0:
+		return Wrong("request-timeout", errors.New("it must be longer than 0s"))
+	case int64(s.Shard) >= int64(s.Shards):
+		return Wrong("shard", fmt.Errorf("%d is not below --shards, which is %d", s.Shard, s.Shards))
+	case !s.Until.Time.IsZero() && !s.Since.Time.Before(s.Until.Time):
+		return Wrong("until", errors.New("it must be after --since; a date means its first instant, so name the next day"))
+	case s.LogFormat != "text" && s.LogFormat != "json":
+		return Wrong("log-format", fmt.Errorf("%q is not text or json", s.LogFormat))
+	}
+	if s.File, err = readFile(string(s.Config)); err != nil {
+		return Wrong("config", err)
+	}
+	return nil
+}

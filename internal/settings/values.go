@@ -1,0 +1,133 @@
+package settings
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/dustin/go-humanize"
+	"github.com/prometheus/common/model"
+)
+
+// Text is a setting that takes any text.
+type Text string
+
+// Set implements envconfig.Setter.
+func (t *Text) Set(s string) error {
+	*t = Text(s)
+	return nil
+}
+
+// List is a repeatable setting.
+type List []string
+
+var listItem = regexp.MustCompile(`(?:\{[^}]*\}|[^,\n])+`)
+
+// Set splits at commas and line breaks, except within a glob's braces.
+func (l *List) Set(s string) error {
+	for _, item := range listItem.FindAllString(s, -1) {
+		if item = strings.TrimSpace(item); item != "" {
+			*l = append(*l, item)
+		}
+	}
+	return nil
+}
+
+// Split returns the items, with each split as a variable's value is.
+func (l List) Split() (items List) {
+	for _, item := range l {
+		_ = items.Set(item)
+	}
+	return items
+}
+
+// Duration is a length of time, with days and weeks too.
+type Duration time.Duration
+
+// Set implements envconfig.Setter.
+func (d *Duration) Set(s string) error {
+	if parsed, err := model.ParseDuration(s); err == nil {
+		*d = Duration(parsed)
+	} else if parsed, err := time.ParseDuration(s); err == nil && parsed >= 0 {
+		*d = Duration(parsed)
+	} else {
+		return fmt.Errorf("%q is not a duration such as 90s, 15m or 30d", s)
+	}
+	return nil
+}
+
+// Instant is a point in time, and how it was written. Its Time is zero for "all".
+type Instant struct {
+	Text string
+	Time time.Time
+}
+
+// Set implements envconfig.Setter.
+func (i *Instant) Set(s string) error {
+	if *i = (Instant{Text: s}); s == "all" {
+		return nil
+	}
+	var age Duration
+	if age.Set(s) == nil {
+		i.Time = time.Now().Add(-time.Duration(age)).UTC().Truncate(time.Millisecond)
+		return nil
+	}
+	for _, layout := range []string{time.DateOnly, time.RFC3339, "2006-01-02T15:04:05", "2006-01-02T15:04Z07:00", "2006-01-02T15:04"} {
+		if t, err := time.Parse(layout, strings.Replace(s, " ", "T", 1)); err == nil {
+			i.Time = t.UTC()
+			return nil
+		}
+	}
+	return fmt.Errorf("%q is not a date (2026-01-31), an RFC 3339 time, an age (30d) or all", s)
+}
+
+// Count is a whole number above 0.
+type Count int64
+
+// Set implements envconfig.Setter.
+func (c *Count) Set(s string) error {
+	n, err := strconv.ParseInt(s, 10, 32)
+	if *c = Count(n); err != nil || n < 1 {
+		return fmt.Errorf("%q is not a whole number above 0", s)
+	}
+	return nil
+}
+
+// Ordinal is a number from 0, alone or at the end of a StatefulSet pod's name.
+type Ordinal int64
+
+// Set implements envconfig.Setter.
+func (o *Ordinal) Set(s string) error {
+	n, err := strconv.ParseUint(s[strings.LastIndexByte(s, '-')+1:], 10, 31)
+	if *o = Ordinal(n); err != nil || strings.HasPrefix(s, "-") {
+		return fmt.Errorf("%q is not a number from 0, or a name that ends in one", s)
+	}
+	return nil
+}
+
+// Bytes is a size.
+type Bytes int64
+
+// Set implements envconfig.Setter.
+func (b *Bytes) Set(s string) error {
+	n, err := humanize.ParseBytes(s)
+	if *b = Bytes(n); err != nil || *b <= 0 {
+		return fmt.Errorf("%q is not a size such as 512MiB or 2GiB", s)
+	}
+	return nil
+}
+
+// Level is a log level.
+type Level slog.Level
+
+// Set implements envconfig.Setter.
+func (l *Level) Set(s string) error {
+	if (*slog.Level)(l).UnmarshalText([]byte(s)) != nil {
+		return errors.New(strconv.Quote(s) + " is not debug, info, warn or error")
+	}
+	return nil
+}

@@ -1,0 +1,121 @@
+package simulate
+
+import (
+	"bytes"
+	"context"
+	"math"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"strconv"
+	"time"
+)
+
+// Delivery writes an account's events to a folder as Databricks does: into
+// files that it overwrites, with the old lines and the new in any order.
+type Delivery struct {
+	account *Account
+	root    string
+	file    int
+	lines   map[string][][]byte // of the files that may still be overwritten
+	written []string            // closed files, oldest first
+}
+
+const (
+	historyEvents = 24_000
+	keptFiles     = 2000
+)
+
+// NewDelivery writes a day of history, with an incident of each kind, below root.
+func NewDelivery(root string, now time.Time) (*Delivery, error) {
+	d := &Delivery{account: NewAccount(1, 3), root: root, lines: map[string][][]byte{}}
+	for hour := 24; hour > 0; hour-- {
+		var events []Event
+		start := now.Add(-time.Duration(hour) * time.Hour)
+		for at := start; at.Before(start.Add(time.Hour)); {
+			events = append(events, d.account.Next(at)...)
+			workday := 1 + 0.7*math.Sin(2*math.Pi*(float64(at.Unix()%86400)/86400-0.3))
+			at = at.Add(time.Duration(float64(24*time.Hour/historyEvents) / workday * d.account.rand.ExpFloat64()))
+		}
+		if hour%3 == 2 {
+			events = append(events, d.account.Incident(hour/3, start.Add(20*time.Minute))...)
+		}
+		if err := d.deliver(events); err != nil {
+			return nil, err
+		}
+		d.closeFiles()
+	}
+	cut := d.account.Event(now.Add(-time.Minute), "unityCatalog", "getTable")
+	whole := d.account.Event(cut.Time, "unityCatalog", "getCatalog", "name_arg", "retail")
+	return d, d.write(cut.Key("damaged"), whole.AppendLine(append(cut.AppendLine(nil)[:150], '\n')))
+}
+
+// Run delivers live traffic, and an incident each half minute, until ctx ends.
+func (d *Delivery) Run(ctx context.Context) error {
+	const every, perFile = 500 * time.Millisecond, 20
+	tick := time.NewTicker(every)
+	defer tick.Stop()
+	for n := 1; ; n++ {
+		select {
+		case <-ctx.Done():
+			return nil
+		case now := <-tick.C:
+			events := d.account.Next(now)
+			if n%60 == 10 {
+				events = append(events, d.account.Incident(n/60, now)...)
+			}
+			if err := d.deliver(events); err != nil {
+				return err
+			}
+		}
+		if n%perFile == 0 {
+			d.closeFiles()
+		}
+	}
+}
+
+func (d *Delivery) deliver(events []Event) error {
+	changed := map[string]bool{}
+	for _, e := range events {
+		key := e.Key(strconv.FormatInt(0x5eed0000+int64(d.file), 16))
+		d.lines[key], changed[key] = append(d.lines[key], e.AppendLine(nil)), true
+	}
+	for key := range changed {
+		lines := d.lines[key]
+		rand.Shuffle(len(lines), func(i, j int) { lines[i], lines[j] = lines[j], lines[i] })
+		if err := d.write(key, bytes.Join(lines, nil)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// write replaces a file at once, as an object store does.
+func (d *Delivery) write(key string, content []byte) error {
+	path := filepath.Join(d.root, filepath.FromSlash(key))
+	draft := filepath.Join(d.root, ".draft")
+	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
+		return err
+	}
+	if err := os.WriteFile(draft, content, 0o600); err != nil {
+		return err
+	}
+	err := os.Rename(draft, path)
+	for tries := 0; err != nil && tries < 20; tries++ { // Windows cannot replace a file while it is being read
+		time.Sleep(10 * time.Millisecond)
+		err = os.Rename(draft, path)
+	}
+	return err
+}
+
+// closeFiles starts new files, and removes the oldest so that a demo can run for days.
+func (d *Delivery) closeFiles() {
+	for key := range d.lines {
+		d.written = append(d.written, key)
+	}
+	for ; len(d.written) > keptFiles; d.written = d.written[1:] {
+		_ = os.Remove(filepath.Join(d.root, filepath.FromSlash(d.written[0]))) // the folder goes when the demo ends
+	}
+	clear(d.lines)
+	d.file++
+}
