@@ -13,9 +13,12 @@ import (
 	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/collector"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/source/azure"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/source/gcs"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/source/local"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/source/remote"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/source/s3"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/source/systemtable"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
 
@@ -44,6 +47,15 @@ var schemes = map[string]scheme{
 	"s3": {func(ctx context.Context, path string, o Options, r remote.Options) (collector.Source, error) {
 		return s3.New(ctx, path, o.RoleARN, o.ExternalID, r)
 	}, time.Minute, remote.Connections},
+	"gs": {func(ctx context.Context, path string, _ Options, r remote.Options) (collector.Source, error) {
+		return gcs.New(ctx, path, r)
+	}, time.Minute, remote.Connections},
+	"azblob": {func(_ context.Context, path string, _ Options, r remote.Options) (collector.Source, error) {
+		return azure.New(path, r)
+	}, time.Minute, remote.Connections},
+	"databricks": {func(_ context.Context, path string, _ Options, r remote.Options) (collector.Source, error) {
+		return systemtable.New(path, r)
+	}, 15 * time.Minute, 2},
 }
 
 // aliases are other tools' names for a scheme.

@@ -8,10 +8,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"net/url"
 	"time"
-
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
 
 // Options are the settings that every remote source takes.
@@ -33,7 +30,7 @@ func (o Options) Counted(operation string) {
 const Connections = 32
 
 // Transport returns a transport with the deadline of Guard.
-func (o Options) Transport() http.RoundTripper {
+func (o Options) Transport() Guarded {
 	base := &http.Transport{Proxy: http.ProxyFromEnvironment, ForceAttemptHTTP2: true, DisableCompression: true,
 		MaxIdleConnsPerHost: Connections, IdleConnTimeout: 90 * time.Second}
 	return o.Guard(base.RoundTrip)
@@ -103,22 +100,4 @@ func (b *guardedBody) explain(err error) error {
 func (b *guardedBody) Close() error {
 	defer b.cancel(nil)
 	return b.ReadCloser.Close()
-}
-
-// Problem is an error whose text is safe to show and which still matches its kind.
-type Problem struct {
-	Text string
-	Kind error // optional, for errors.Is
-}
-
-func (p Problem) Error() string { return p.Text }
-func (p Problem) Unwrap() error { return p.Kind }
-
-// Describe reduces an error that no server answered to its cause, on one line
-// and without the URLs, whose query strings may hold signatures.
-func Describe(err error) string {
-	if request, ok := errors.AsType[*url.Error](err); ok {
-		err = request.Err
-	}
-	return text.Printable(text.Shorten(text.WithoutURLSecrets(err.Error()), 300))
 }

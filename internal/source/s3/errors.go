@@ -24,20 +24,20 @@ var problems = map[string]remote.Problem{
 	"PermanentRedirect":            {Text: "the bucket is in another region: set AWS_REGION to it"},
 	"AuthorizationHeaderMalformed": {Text: "the bucket is in another region: set AWS_REGION to it"},
 	"RequestTimeTooSkewed":         {Text: "this machine's clock is wrong: set it", Kind: collector.ErrUnreachable},
-	"ExpiredToken":                 {Text: "the credentials have expired: renew them, or use a role, which renews itself", Kind: collector.ErrUnreachable},
-	"InvalidToken":                 {Text: "the session token is not valid: check AWS_SESSION_TOKEN", Kind: collector.ErrUnreachable},
-	"InvalidAccessKeyId":           {Text: "the access key is unknown: check AWS_ACCESS_KEY_ID or the profile", Kind: collector.ErrUnreachable},
-	"SignatureDoesNotMatch":        {Text: "the secret key is wrong: check AWS_SECRET_ACCESS_KEY or the profile", Kind: collector.ErrUnreachable},
+	"ExpiredToken":                 {Text: "the credentials have expired: renew them, or use a role, which renews itself", Kind: remote.ErrCredentials},
+	"InvalidToken":                 {Text: "the session token is not valid: check AWS_SESSION_TOKEN", Kind: remote.ErrCredentials},
+	"InvalidAccessKeyId":           {Text: "the access key is unknown: check AWS_ACCESS_KEY_ID or the profile", Kind: remote.ErrCredentials},
+	"SignatureDoesNotMatch":        {Text: "the secret key is wrong: check AWS_SECRET_ACCESS_KEY or the profile", Kind: remote.ErrCredentials},
 }
 
 // explain goes by error codes alone: AWS's messages name the caller and can echo tokens.
 func (c *connection) explain(err error, permission string) error {
 	if failure, ok := errors.AsType[credentialsError](err); ok {
-		return remote.Problem{Text: explainCredentials(failure.error), Kind: collector.ErrUnreachable}
+		return remote.Problem{Text: explainCredentials(failure.error), Kind: remote.ErrCredentials}
 	}
 	refusal, ok := errors.AsType[smithy.APIError](err)
 	if !ok {
-		return remote.Problem{Text: "cannot reach the store: " + remote.Describe(err) + "; check the network, AWS_REGION and AWS_ENDPOINT_URL"}
+		return remote.Unanswered(err, "AWS_ENDPOINT_URL if that is set")
 	}
 	code := refusal.ErrorCode()
 	problem, known := problems[code]

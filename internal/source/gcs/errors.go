@@ -1,0 +1,37 @@
+package gcs
+
+import (
+	"errors"
+	"io/fs"
+	"net/http"
+	"strings"
+
+	"cloud.google.com/go/storage"
+	"google.golang.org/api/googleapi"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/collector"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/source/remote"
+)
+
+// explain leaves out Google's messages, which name the caller.
+func explain(err error, permission string) error {
+	if problem, ok := errors.AsType[remote.Problem](err); ok {
+		return problem
+	} else if errors.Is(err, storage.ErrBucketNotExist) {
+		return remote.Problem{Text: "no such bucket: check its name"}
+	}
+	refusal, ok := errors.AsType[*googleapi.Error](err)
+	switch {
+	case !ok:
+		return remote.Unanswered(err, "STORAGE_EMULATOR_HOST if that is set")
+	case refusal.Code == http.StatusUnauthorized:
+		return errCredentials
+	case refusal.Code == http.StatusRequestedRangeNotSatisfiable:
+		return collector.ErrReplaced
+	case refusal.Code < 500 && strings.Contains(refusal.Message+refusal.Body, "KMS"):
+		return remote.Problem{Text: "access denied by Cloud KMS: the bucket's service agent needs its key, and the key must be enabled", Kind: fs.ErrPermission}
+	case refusal.Code == http.StatusForbidden:
+		return remote.Problem{Text: "access denied: the account needs " + permission + ", which roles/storage.objectViewer has", Kind: fs.ErrPermission}
+	}
+	return remote.Unexpected(refusal.Code, "")
+}
