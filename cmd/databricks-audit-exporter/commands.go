@@ -26,4 +26,20 @@ var commands = []command{
 		"scan s3://my-bucket/audit-logs --since 1d",
 		"scan - < export.csv.gz",
 	}},
+	{"events", "SOURCE...", "List the events in time order, filtered.", exporter.Events, []string{
+		"events s3://my-bucket/audit-logs --since 7d --user ann@example.com",
+		"events ./logs --rule repeated_failed_logins --format jsonl",
+		"events ./logs --format parquet --output audit/",
+	}},
+	{"report", "SOURCE...", "Tell who accessed what, and what they did.", exporter.Report, []string{
+		"report s3://my-bucket/audit-logs --since 30d --securable sales.gold.orders",
+		"report ./logs --output report.html",
+	}},
+	{"backfill", "SOURCE...", "Write history as OpenMetrics, for promtool to load.", exporter.Backfill, []string{
+		"backfill s3://my-bucket/audit-logs --since 30d --until 3h --label job=databricks-audit --output history.om",
+	}},
+	{"check", "SOURCE...", "Try each source and the OTLP endpoint, and say what to fix.", exporter.Check, []string{
+		"check s3://my-bucket/audit-logs",
+		"check databricks://dbc-1234.cloud.databricks.com/5f0c7a9e21d4b863",
+	}},
 }

@@ -26,7 +26,8 @@ var version string
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+	context.AfterFunc(ctx, stop)   // a second signal ends the process at once
+	signal.Ignore(syscall.SIGPIPE) // so that "| head" is an error to pass over, and temporary files are cleaned up
 	os.Exit(run(ctx, os.Args[1:]))
 }
 

@@ -52,10 +52,10 @@ func trim(s string) string {
 }
 
 func label(name, value string) (string, *Fault) {
-	if len(value) > MaxLabel {
+	if value = text.Printable(text.Shorten(value, 2*MaxLabel)); len(value) > MaxLabel {
 		return "", &Fault{Reason: OverLimit, Cause: fmt.Sprintf("the %s is longer than %d bytes", name, MaxLabel)}
 	}
-	return text.Printable(value), nil
+	return value, nil
 }
 
 // paramLabel shortens instead of rejecting: a user picks these values, and

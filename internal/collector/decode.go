@@ -12,6 +12,7 @@ import (
 type job struct {
 	reading                     *reading
 	chunk                       frame.Chunk
+	format                      string
 	last, unfinished, hasSchema bool
 
 	done   chan struct{} // signalled when decoded, or when action has been committed
@@ -52,7 +53,7 @@ func (c *Collector) decodeJobs(ctx context.Context) {
 		case j := <-c.decodeQueue:
 			j.arena.Reset()
 			j.events, j.lines = j.events[:0], j.lines[:0]
-			j.batch = Batch{Source: j.reading.source, FirstPass: j.reading.firstPass, Accepted: j.batch.Accepted[:0]}
+			j.batch = Batch{Source: j.reading.source, Format: j.format, FirstPass: j.reading.firstPass, Accepted: j.batch.Accepted[:0]}
 			c.decode(decoder, j, j.chunk.Records)
 			j.done <- struct{}{}
 		}

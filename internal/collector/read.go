@@ -115,6 +115,7 @@ func (f *feed) stream(ctx context.Context, o Object, start int64, r *reading) er
 		j := f.c.newJob(r)
 		err = records.Next(&j.chunk)
 		j.last, j.unfinished, j.hasSchema = err == io.EOF, records.Unfinished, records.HasSchema() //nolint:errorlint // a wrapped EOF is a broken connection
+		j.format = records.Format()
 		done := j.last
 		if !send(ctx, f.c.decodeQueue, j) || !send(ctx, f.c.applyQueue, j) {
 			return ctx.Err()

@@ -26,6 +26,19 @@ type Sink interface {
 	Saved()
 }
 
+// Stateless is all of a Sink but Consume, for one that keeps nothing in the ledger.
+type Stateless struct{}
+
+//revive:disable:exported The Sink interface describes these.
+
+func (Stateless) Baseline(time.Time)  {}
+func (Stateless) Expire(time.Time)    {}
+func (Stateless) Need(time.Time) Need { return Nothing }
+func (Stateless) Save(*ledger.Tx)     {}
+func (Stateless) Saved()              {}
+
+//revive:enable:exported
+
 // Need is a Sink's request, in rising order of urgency.
 type Need int
 
@@ -40,6 +53,7 @@ const (
 // Batch is the fate of a run of records from one object.
 type Batch struct {
 	Source    string
+	Format    string // how the object is framed
 	FirstPass bool
 	ReadAt    time.Time
 

@@ -30,10 +30,10 @@ func (env Env) logger() *slog.Logger {
 }
 
 // feeds opens the sources. extra holds the options that differ between commands.
-func (env Env) feeds(ctx context.Context, extra source.Options) ([]collector.Feed, error) {
+func (env Env) feeds(ctx context.Context, addresses []string, extra source.Options) ([]collector.Feed, error) {
 	extra.RoleARN, extra.ExternalID = string(env.AwsRoleArn), string(env.AwsExternalID)
 	extra.Timeout, extra.PollInterval, extra.Since = time.Duration(env.RequestTimeout), time.Duration(env.PollInterval), collector.Since(env.Since)
-	feeds, err := source.Open(ctx, env.Source, extra)
+	feeds, err := source.Open(ctx, addresses, extra)
 	if err != nil {
 		return nil, settings.Wrong("source", err)
 	}

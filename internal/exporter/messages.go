@@ -36,6 +36,17 @@ func (m *messages) say(line string) {
 	_, _ = fmt.Fprintln(m.out, text.Printable(line))
 }
 
+func (m *messages) note(line string) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.say(line)
+}
+
+func isTerminal(out io.Writer) bool {
+	file, ok := out.(*os.File)
+	return ok && term.IsTerminal(int(file.Fd()))
+}
+
 func (m *messages) clearProgress() {
 	if m.progress {
 		m.progress = false
@@ -76,7 +87,7 @@ func (m *messages) summarise(status collector.Status) {
 
 // showProgress keeps a line up to date on a terminal, until the function it returns is called.
 func (m *messages) showProgress(status func() collector.Status) (stop func()) {
-	if file, ok := m.out.(*os.File); !ok || !term.IsTerminal(int(file.Fd())) {
+	if !isTerminal(m.out) {
 		return func() {}
 	}
 	done := make(chan struct{})

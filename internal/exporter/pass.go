@@ -28,7 +28,7 @@ type pass struct {
 // ErrIncomplete if all went well but for the input.
 func (env Env) onePass(ctx context.Context, run func(*pass) error) (err error) {
 	p := &pass{Env: env, messages: newMessages(env.Stderr)}
-	if p.feeds, err = env.feeds(ctx, source.Options{Stdin: env.Stdin}); err != nil {
+	if p.feeds, err = env.feeds(ctx, env.Source, source.Options{Stdin: env.Stdin}); err != nil {
 		return err
 	}
 	if p.ledger, err = ledger.Temporary(); err != nil {

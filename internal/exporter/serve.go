@@ -53,7 +53,7 @@ func Serve(ctx context.Context, env Env) (err error) {
 		return settings.Wrong("state-dir", err)
 	}
 	const remoteHistory = 7 * 24 * time.Hour
-	s.feeds, err = env.feeds(ctx, source.Options{
+	s.feeds, err = env.feeds(ctx, env.Source, source.Options{
 		StateDir:    s.stateDir,
 		RemoteSince: collector.Since{Text: "7d", Time: time.Now().Add(-remoteHistory).Truncate(time.Millisecond)},
 		Count:       func(source, operation string) { s.pipeline.metrics.Count(metrics.StoreRequests, 1, source, operation) },

@@ -91,11 +91,7 @@ func (p *Policy) pseudonymise(e *audit.Event) {
 		e.UserAgent = emailInText.ReplaceAllStringFunc(e.UserAgent, p.Identity)
 	}
 	recipient := e.Securable.Type == "recipient"
-	if recipient {
-		e.Securable.Name = p.Identity(e.Securable.Name)
-	} else {
-		e.Securable.Name = p.inText(e.Securable.Name, actor)
-	}
+	e.Securable.Name = p.SecurableName(e.Securable.Type, e.Securable.Name)
 	for i, param := range e.Params {
 		if p.treatment(param.Key) == identity || recipient && param.Key == "name" {
 			e.Params[i] = audit.NewParam(param.Key, p.Identity(param.Value()))
@@ -103,4 +99,20 @@ func (p *Policy) pseudonymise(e *audit.Event) {
 			e.Params[i] = audit.NewParam(param.Key, p.inText(param.Value(), actor))
 		}
 	}
+}
+
+var pseudonym = regexp.MustCompile(`^id-[0-9a-f]{20}$`)
+
+// IsPseudonym reports whether name is one that Identity gives.
+func IsPseudonym(name string) bool { return pseudonym.MatchString(name) }
+
+// SecurableName returns the name under which a securable is shown.
+func (p *Policy) SecurableName(securableType, name string) string {
+	switch {
+	case p.pseudonyms == nil:
+		return name
+	case securableType == "recipient":
+		return p.Identity(name)
+	}
+	return p.inText(name, "")
 }

@@ -1,0 +1,103 @@
+package audit
+
+import (
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/jsonscan"
+)
+
+// Column is one column of an exported event.
+type Column struct {
+	Name string
+	// One of these is set: Text gives a plain value, and JSON appends a nested one.
+	Text func(*Event) string
+	JSON func([]byte, *Event) []byte
+}
+
+// Columns returns those of system.access.audit, and then the exporter's own.
+// A record with these columns decodes to the same Event.
+func Columns() []Column { return slices.Clone(columns) }
+
+var columns = []Column{
+	{Name: "account_id", Text: func(e *Event) string { return e.Account }},
+	{Name: "workspace_id", Text: func(e *Event) string { return e.Workspace }},
+	{Name: "version", Text: func(e *Event) string { return e.Version }},
+	{Name: "event_time", Text: func(e *Event) string { return e.Time.Format(timeLayout(e.Time)) }},
+	{Name: "event_date", Text: func(e *Event) string { return e.Time.Format(time.DateOnly) }},
+	{Name: "source_ip_address", Text: func(e *Event) string { return e.Address }},
+	{Name: "user_agent", Text: func(e *Event) string { return e.UserAgent }},
+	{Name: "session_id", Text: func(e *Event) string { return e.Session }},
+	{Name: "user_identity", JSON: appendIdentity},
+	{Name: "service_name", Text: func(e *Event) string { return e.Service }},
+	{Name: "action_name", Text: func(e *Event) string { return e.Action }},
+	{Name: "request_id", Text: func(e *Event) string { return e.RequestID }},
+	{Name: "request_params", JSON: appendParams},
+	{Name: "response", JSON: appendResponse},
+	{Name: "audit_level", Text: func(e *Event) string { return e.Level }},
+	{Name: "event_id", Text: func(e *Event) string { return e.ID }},
+
+	{Name: "record_uid", Text: func(e *Event) string { return e.Fingerprint.String() }},
+	{Name: "actor", Text: func(e *Event) string { return e.Actor }},
+	{Name: "user_class", Text: func(e *Event) string { return e.UserClass }},
+	{Name: "outcome", Text: func(e *Event) string { return e.Outcome }},
+	{Name: "securable_type", Text: func(e *Event) string { return e.Securable.Type }},
+	{Name: "securable_name", Text: func(e *Event) string { return e.Securable.Name }},
+	{Name: "catalog", Text: func(e *Event) string { return e.Securable.Catalog }},
+	{Name: "operation", Text: func(e *Event) string { return e.Securable.Operation }},
+}
+
+func timeLayout(t time.Time) string {
+	if t.Nanosecond()%1e6 == 0 {
+		return "2006-01-02T15:04:05.000Z07:00"
+	}
+	return time.RFC3339Nano
+}
+
+// AppendJSON appends the event as an object with the Columns.
+func (e *Event) AppendJSON(dst []byte) []byte {
+	separator := byte('{')
+	for _, c := range columns {
+		dst = append(append(append(dst, separator, '"'), c.Name...), '"', ':')
+		if separator = ','; c.JSON != nil {
+			dst = c.JSON(dst, e)
+		} else {
+			dst = appendOrNull(dst, c.Text(e))
+		}
+	}
+	return append(dst, '}')
+}
+
+func appendOrNull(dst []byte, s string) []byte {
+	if s == "" {
+		return append(dst, "null"...)
+	}
+	return jsonscan.AppendQuoted(dst, s)
+}
+
+func appendIdentity(dst []byte, e *Event) []byte {
+	dst = appendOrNull(append(dst, `{"email":`...), e.Email)
+	return append(appendOrNull(append(dst, `,"subject_name":`...), e.Subject), '}')
+}
+
+func appendParams(dst []byte, e *Event) []byte {
+	dst = append(dst, '{')
+	for i, p := range e.Params {
+		if i > 0 {
+			dst = append(dst, ',')
+		}
+		dst = jsonscan.AppendQuoted(append(jsonscan.AppendQuoted(dst, p.Key), ':'), p.Value())
+	}
+	return append(dst, '}')
+}
+
+func appendResponse(dst []byte, e *Event) []byte {
+	if dst = append(dst, `{"status_code":`...); e.Status == None {
+		dst = append(dst, "null"...)
+	} else {
+		dst = strconv.AppendInt(dst, int64(e.StatusCode), 10)
+	}
+	dst = appendOrNull(append(dst, `,"error_message":`...), e.ErrorMessage)
+	return append(appendOrNull(append(dst, `,"result":`...), e.Result), '}')
+}

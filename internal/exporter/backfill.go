@@ -1,0 +1,94 @@
+package exporter
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/audit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/collector"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/exporter/backfill"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/exporter/metrics"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/exporter/output"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/exporter/query"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/settings"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
+)
+
+const (
+	// maxSteps keeps one stray ancient event from producing terabytes.
+	maxSteps = 250_000
+	// headBlock is the time that a running Prometheus may still be writing to.
+	headBlock = 3 * time.Hour
+)
+
+// Backfill writes the event metrics at event time, as OpenMetrics.
+func Backfill(ctx context.Context, env Env) error {
+	step := time.Duration(env.Step)
+	if step < time.Second || step%time.Second != 0 {
+		return settings.Wrong("step", errors.New("it must be a whole number of seconds"))
+	}
+	labels, err := backfill.ParseLabels(env.Label)
+	if err != nil {
+		return settings.Wrong("label", err)
+	}
+	filter, _, err := env.filter()
+	if err != nil {
+		return err
+	}
+	return env.onePass(ctx, func(p *pass) error {
+		return output.To(string(env.Output), env.Stdout, func(out io.Writer) error {
+			opts := env.metricsOptions()
+			opts.Step = step
+			stages, err := p.pipeline(opts)
+			if err != nil {
+				return err
+			}
+			first, last, err := p.replay(ctx, filter, stages)
+			if err != nil {
+				return err
+			}
+			first, last = metrics.StepEnd(first, step).Add(-step), metrics.StepEnd(last, step)
+			if last.Sub(first)/step > maxSteps {
+				return settings.Wrong("step", fmt.Errorf("the events reach back to %s, which makes over %s steps; set --since or a longer step",
+					first.UTC().Format(time.DateOnly), text.Count(maxSteps)))
+			} else if time.Since(last) < headBlock {
+				p.messages.note("the output reaches into the last 3 hours, which are not safe to load into a running Prometheus; use --until 3h")
+			}
+			return backfill.Write(out, stages.metrics, first, last, labels)
+		})
+	})
+}
+
+// replay runs the selected events through the stages, and returns the span that the series must cover.
+func (p *pass) replay(ctx context.Context, filter *query.Filter, stages *pipeline) (first, last time.Time, err error) {
+	var future int64
+	batch := &collector.Batch{Source: p.feeds[0].Source.Name(), FirstPass: true, ReadAt: time.Now(), Accepted: []*audit.Event{nil}}
+	first = batch.ReadAt.Add(time.Hour)
+	err = p.selectEvents(ctx, query.Options{Filter: filter, Event: func(e *audit.Event) error {
+		if e.FromFuture(batch.ReadAt) {
+			future++
+			return nil
+		}
+		if e.Time.Before(first) {
+			first = e.Time
+		}
+		if e.Time.After(last) {
+			last = e.Time
+		}
+		batch.Accepted[0] = e
+		stages.Consume(batch)
+		return nil
+	}})
+	if future > 0 {
+		p.messages.note(text.Count(future) + " events dated in the future are left out")
+	}
+	if until := p.Until.Time; last.IsZero() {
+		p.messages.note("no event matches")
+	} else if until.After(last) && until.Before(batch.ReadAt) {
+		last = until
+	}
+	return first, last, err
+}

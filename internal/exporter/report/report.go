@@ -1,0 +1,110 @@
+// Package report answers who accessed what, and what they did.
+package report
+
+import (
+	"time"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/exporter/page"
+)
+
+// Report is the audit report. Its JSON form is part of the public interface.
+type Report struct {
+	Generated time.Time `json:"generated"`
+	Sources   []string  `json:"sources"`
+	Filters   []string  `json:"filters,omitempty"`
+
+	Events int64     `json:"events"`
+	Denied int64     `json:"denied"`
+	Errors int64     `json:"errors"`
+	First  time.Time `json:"first,omitzero"`
+	Last   time.Time `json:"last,omitzero"`
+
+	Rejected   int64 `json:"rejected_records"`
+	Unreadable int   `json:"unreadable"`
+	Future     int64 `json:"future_events"` // in the counts, but not in Activity, First or Last
+
+	StepSeconds int64         `json:"activity_step_seconds"`
+	Activity    []page.Bucket `json:"activity"`
+
+	Timeline   *List[Entry]  `json:"timeline,omitempty"`
+	Actions    List[Tally]   `json:"actions"`
+	Users      List[Tally]   `json:"users"`
+	Securables List[Tally]   `json:"securables"`
+	Access     List[Access]  `json:"access"`
+	Denials    List[Entry]   `json:"denials"`
+	Grants     List[Grant]   `json:"grants"`
+	Lifecycle  List[Entry]   `json:"creates_and_deletes"`
+	Sharing    List[Sharing] `json:"sharing"`
+	Findings   List[Finding] `json:"findings"`
+	ByRule     []Tally       `json:"findings_by_rule"`
+}
+
+// row is what a List holds. cells gives it as text, under the columns of its section.
+type row interface{ cells() []string }
+
+// List is cut when Total is above the number of Rows.
+type List[Row row] struct {
+	Total int64 `json:"total"`
+	Rows  []Row `json:"rows"`
+}
+
+// Tally counts the events of an action, a user or a securable, or a rule's findings.
+type Tally struct {
+	Name   string `json:"name"`
+	Kind   string `json:"kind"` // the action's service, the user's class, the securable's type or the rule's severity
+	Count  int64  `json:"count"`
+	Denied int64  `json:"denied"`
+}
+
+// Access is one actor's successful reads and writes of one table, volume, path or share.
+type Access struct {
+	Securable string    `json:"securable"`
+	Type      string    `json:"type"`
+	Actor     string    `json:"actor"`
+	Reads     int64     `json:"reads"`
+	Writes    int64     `json:"writes"`
+	First     time.Time `json:"first"`
+	Last      time.Time `json:"last"`
+}
+
+// Entry is one event.
+type Entry struct {
+	Time      time.Time `json:"time"`
+	Actor     string    `json:"actor"`
+	Service   string    `json:"service"`
+	Action    string    `json:"action"`
+	Securable string    `json:"securable"`
+	Outcome   string    `json:"outcome"`
+	Workspace string    `json:"workspace"`
+	Address   string    `json:"address"`
+}
+
+// Grant is privileges given to or taken from one principal.
+type Grant struct {
+	Time       time.Time `json:"time"`
+	Actor      string    `json:"actor"`
+	Change     string    `json:"change"` // grant, revoke, or unknown if the event does not say
+	Privileges []string  `json:"privileges"`
+	Type       string    `json:"securable_type"`
+	Securable  string    `json:"securable"`
+	Principal  string    `json:"principal"`
+	Outcome    string    `json:"outcome"`
+}
+
+// Sharing is one Delta Sharing recipient's use.
+type Sharing struct {
+	Recipient string `json:"recipient"`
+	Queries   int64  `json:"queries"`
+	Rows      int64  `json:"rows"`
+	Bytes     int64  `json:"bytes"`
+	Failures  int64  `json:"failures"`
+}
+
+// Finding is one firing of a rule.
+type Finding struct {
+	Time     time.Time `json:"time"`
+	Rule     string    `json:"rule"`
+	Severity string    `json:"severity"`
+	Actor    string    `json:"actor"`
+	Summary  string    `json:"summary"`
+}

@@ -1,0 +1,113 @@
+package report
+
+import (
+	"bytes"
+	_ "embed"
+	"encoding/json"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"github.com/prometheus/common/model"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/exporter/page"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
+)
+
+var (
+	//go:embed report.html
+	reportHTML string
+	//go:embed report.js
+	reportScript string
+)
+
+// Write writes the report as "json", "html" or "text".
+func (r *Report) Write(out io.Writer, format string) error {
+	switch format {
+	case "json":
+		return r.writeJSON(out)
+	case "html":
+		return r.writeHTML(out)
+	}
+	return r.writeText(out)
+}
+
+func (r *Report) step() time.Duration { return time.Duration(r.StepSeconds) * time.Second }
+
+func (r *Report) writeJSON(out io.Writer) error {
+	content, err := json.MarshalIndent(r, "", "  ")
+	if err != nil {
+		return err
+	}
+	var safe bytes.Buffer // encoding/json lets DEL and the C1 controls through
+	for line := range bytes.SplitSeq(content, []byte("\n")) {
+		safe.WriteString(text.Printable(string(line)) + "\n")
+	}
+	_, err = safe.WriteTo(out)
+	return err
+}
+
+func (r *Report) writeHTML(out io.Writer) error {
+	ranking := func(list List[Tally]) (rows []page.Rank) {
+		for _, t := range list.Rows {
+			rows = append(rows, page.Rank{Name: t.Name, Detail: t.Kind, Count: t.Count})
+		}
+		return page.Ranked(rows, 8)
+	}
+	view := struct {
+		*Report
+		Caveats                             []string
+		Chart                               page.Chart
+		Step                                model.Duration
+		TopActions, TopUsers, TopSecurables []page.Rank
+		Sections                            []section
+	}{Report: r, Caveats: r.caveats(), Step: model.Duration(r.step()), Sections: r.sections(),
+		TopActions: ranking(r.Actions), TopUsers: ranking(r.Users), TopSecurables: ranking(r.Securables)}
+	if len(r.Activity) > 0 {
+		view.Chart = page.NewChart(r.Activity, r.step())
+	}
+	return page.Template(reportHTML, reportScript).Execute(out, view)
+}
+
+func (r *Report) writeText(out io.Writer) error {
+	var b bytes.Buffer
+	fmt.Fprintf(&b, "DATABRICKS AUDIT REPORT\n%s\n", text.Printable(strings.Join(slices.Concat(r.Sources, r.Filters), " ")))
+	fmt.Fprintf(&b, "%s events, %s denied, %s failed\n", text.Count(r.Events), text.Count(r.Denied), text.Count(r.Errors))
+	for _, caveat := range r.caveats() {
+		fmt.Fprintln(&b, caveat)
+	}
+	if len(r.Activity) > 0 {
+		fmt.Fprintf(&b, "\nACTIVITY (%s to %s UTC, per %s)\n%s\n", clock(r.First), clock(r.Last), model.Duration(r.step()), sparkline(r.Activity))
+	}
+	for _, s := range r.sections() {
+		if fmt.Fprintf(&b, "\n%s (%s)\n", strings.ToUpper(s.Title), s.Note); len(s.Rows) == 0 {
+			continue
+		}
+		table := tabwriter.NewWriter(&b, 0, 0, 2, ' ', 0)
+		var names []string
+		for _, c := range s.Columns {
+			names = append(names, c.Name)
+		}
+		for _, cells := range append([][]string{names}, s.Rows...) {
+			_, _ = fmt.Fprintln(table, strings.Join(cells, "\t")) // into memory
+		}
+		_ = table.Flush()
+	}
+	_, err := b.WriteTo(out)
+	return err
+}
+
+func sparkline(buckets []page.Bucket) string {
+	bars, peak := []rune(" ▁▂▃▄▅▆▇█"), int64(1)
+	for _, b := range buckets {
+		peak = max(peak, b.Total())
+	}
+	line := make([]rune, len(buckets))
+	for i, b := range buckets {
+		line[i] = bars[(b.Total()*8+peak-1)/peak]
+	}
+	return string(line) + "  peak " + text.Count(peak)
+}
