@@ -8,7 +8,7 @@ import (
 )
 
 // Source is a place that holds audit logs. It is only ever read.
-// sourcetest.Run checks an implementation against this contract.
+// TestConformance, in package exporter, holds every implementation to this contract.
 type Source interface {
 	// Name is the value of the source label, and never holds a credential.
 	Name() string

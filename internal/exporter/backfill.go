@@ -40,9 +40,7 @@ func Backfill(ctx context.Context, env Env) error {
 	}
 	return env.onePass(ctx, func(p *pass) error {
 		return output.To(string(env.Output), env.Stdout, func(out io.Writer) error {
-			opts := env.metricsOptions()
-			opts.Step = step
-			stages, err := p.pipeline(opts)
+			stages, err := p.pipeline(step)
 			if err != nil {
 				return err
 			}

@@ -40,8 +40,15 @@ func (env Env) feeds(ctx context.Context, addresses []string, extra source.Optio
 	return feeds, nil
 }
 
-func (env Env) metricsOptions() metrics.Options {
-	return metrics.Options{Config: env.File.Metrics, MaxSeries: int(env.MaxSeries), Hold: time.Duration(env.NewSeriesHold)}
+func (env Env) metricsOptions(feeds []collector.Feed) metrics.Options {
+	opts := metrics.Options{Config: env.File.Metrics, MaxSeries: int(env.MaxSeries), Hold: time.Duration(env.NewSeriesHold), Severities: map[string]string{}}
+	for _, feed := range feeds {
+		opts.Sources = append(opts.Sources, feed.Source.Name())
+	}
+	for _, rule := range env.File.Rules.All() {
+		opts.Severities[rule.ID] = rule.Severity
+	}
+	return opts
 }
 
 func (env Env) policy() (*privacy.Policy, error) {

@@ -34,9 +34,6 @@ func loadPipeline(tx *ledger.Tx, opts metrics.Options, rules *detect.Rules, log 
 	p := &pipeline{metrics: metrics.Load(tx, opts), durations: duration.Load(tx), activity: web.LoadActivity(tx),
 		log: log, failingRules: map[string]bool{}}
 	p.detector = detect.Load(tx, rules, p)
-	for _, rule := range rules.All() {
-		p.metrics.AddRule(rule.ID, rule.Severity)
-	}
 	p.metrics.Count(metrics.WindowsEvicted, 0)
 	return p
 }

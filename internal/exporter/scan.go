@@ -18,7 +18,7 @@ import (
 func Scan(ctx context.Context, env Env) error {
 	return env.onePass(ctx, func(p *pass) error {
 		return output.To(string(env.Output), env.Stdout, func(out io.Writer) error {
-			stages, err := p.pipeline(env.metricsOptions())
+			stages, err := p.pipeline(0)
 			if err != nil {
 				return err
 			}
@@ -30,16 +30,14 @@ func Scan(ctx context.Context, env Env) error {
 	})
 }
 
-// pipeline returns the stages of serve, showing their values from the start.
-func (p *pass) pipeline(opts metrics.Options) (stages *pipeline, err error) {
-	opts.Hold = 0
+// pipeline returns the stages of serve, showing their values from the start. With a step they keep histories.
+func (p *pass) pipeline(step time.Duration) (stages *pipeline, err error) {
+	opts := p.metricsOptions(p.feeds)
+	opts.Hold, opts.Step = 0, step
 	if err = p.ledger.View(func(tx *ledger.Tx) { stages = loadPipeline(tx, opts, p.File.Rules, p.log()) }); err != nil {
 		return nil, err
 	}
 	stages.rejected = func(collector.Reject) {} // pass.read names them
-	for _, feed := range p.feeds {
-		stages.metrics.AddSource(feed.Source.Name())
-	}
 	stages.Baseline(time.Now())
 	return stages, nil
 }

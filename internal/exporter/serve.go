@@ -47,10 +47,18 @@ type service struct {
 }
 
 // Serve tails the sources until ctx ends.
-func Serve(ctx context.Context, env Env) (err error) {
-	s := &service{Env: env, log: env.logger()}
+func Serve(ctx context.Context, env Env) error {
+	s, err := newService(ctx, env)
+	if err != nil {
+		return err
+	}
+	return s.serve(ctx, ":10120")
+}
+
+func newService(ctx context.Context, env Env) (s *service, err error) {
+	s = &service{Env: env, log: env.logger()}
 	if s.stateDir, err = stateDir(string(env.StateDir)); err != nil {
-		return settings.Wrong("state-dir", err)
+		return nil, settings.Wrong("state-dir", err)
 	}
 	const remoteHistory = 7 * 24 * time.Hour
 	s.feeds, err = env.feeds(ctx, env.Source, source.Options{
@@ -58,10 +66,7 @@ func Serve(ctx context.Context, env Env) (err error) {
 		RemoteSince: collector.Since{Text: "7d", Time: time.Now().Add(-remoteHistory).Truncate(time.Millisecond)},
 		Count:       func(source, operation string) { s.pipeline.metrics.Count(metrics.StoreRequests, 1, source, operation) },
 	})
-	if err != nil {
-		return err
-	}
-	return s.serve(ctx, ":10120")
+	return s, err
 }
 
 func (s *service) serve(ctx context.Context, defaultAddress string) (err error) {
@@ -72,7 +77,9 @@ func (s *service) serve(ctx context.Context, defaultAddress string) (err error) 
 		return err
 	}
 	defer func() { err = errors.Join(err, s.ledger.Close()) }()
-	if err = s.load(time.Now); err != nil {
+	if err = s.load(); err != nil {
+		return err
+	} else if s.collector, err = collector.New(s.collectorOptions()); err != nil {
 		return err
 	}
 	server, err := listen(s.Settings, defaultAddress)
@@ -98,10 +105,10 @@ func (s *service) configure(ctx context.Context) (err error) {
 	return nil
 }
 
-func (s *service) load(now func() time.Time) error {
+func (s *service) load() error {
 	var outbox *logs.Outbox
 	err := s.ledger.View(func(tx *ledger.Tx) {
-		s.pipeline, outbox = loadPipeline(tx, s.metricsOptions(), s.File.Rules, s.log), logs.Load(tx, s.policy, int64(s.OutboxSize))
+		s.pipeline, outbox = loadPipeline(tx, s.metricsOptions(s.feeds), s.File.Rules, s.log), logs.Load(tx, s.policy, int64(s.OutboxSize))
 	})
 	if err != nil {
 		return err
@@ -112,16 +119,17 @@ func (s *service) load(now func() time.Time) error {
 	} else if waiting := outbox.Stats().Records; waiting > 0 {
 		s.log.Warn("log records stay in the outbox until an OTLP endpoint is set again", "records", waiting)
 	}
-	for _, feed := range s.feeds {
-		p.metrics.AddSource(feed.Source.Name())
-	}
-	s.collector, err = collector.New(collector.Options{
+	return nil
+}
+
+func (s *service) collectorOptions() collector.Options {
+	p := s.pipeline
+	return collector.Options{
 		Ledger: s.ledger, Feeds: s.feeds, Sink: p, Classes: s.File.Classes, Ignore: s.File.Ignore,
 		Horizon: time.Duration(s.Horizon), Shard: ledger.Shard{Index: int64(s.Shard), Count: int64(s.Shards)},
 		Failed: func(source, operation string) { p.metrics.Count(metrics.SourceErrors, 1, source, operation) },
-		Log:    s.log, Now: now,
-	})
-	return err
+		Log:    s.log, Now: time.Now,
+	}
 }
 
 func (s *service) gatherer() *prometheus.Registry {
@@ -136,15 +144,10 @@ func (s *service) run(ctx context.Context, server *httpServer) error {
 	if err != nil {
 		return settings.Usage(err)
 	}
-	site := &web.Site{Gatherer: gatherer, Metrics: p.metrics, Activity: p.activity, Rules: s.File.Rules, Status: s.collector.Status,
-		Outbox: p.outbox, Version: s.Version, Simulated: s.simulated, Log: s.log}
-	if s.Shards > 1 {
-		site.Shard = fmt.Sprintf("shard %d of %d", s.Shard, s.Shards)
-	}
 	s.announce(server)
 
 	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() error { return server.serve(ctx, site.Handler(), s.log) })
+	group.Go(func() error { return server.serve(ctx, s.site(gatherer).Handler(), s.log) })
 	group.Go(func() error { return s.collector.Run(ctx) })
 	if p.outbox != nil {
 		group.Go(func() error { return s.sender(ctx).Run(ctx) })
@@ -157,6 +160,16 @@ func (s *service) run(ctx context.Context, server *httpServer) error {
 		_ = s.endpoint.Close(last)
 	}
 	return err
+}
+
+func (s *service) site(gatherer prometheus.Gatherer) *web.Site {
+	p := s.pipeline
+	site := &web.Site{Gatherer: gatherer, Metrics: p.metrics, Activity: p.activity, Rules: s.File.Rules, Status: s.collector.Status,
+		Outbox: p.outbox, Version: s.Version, Simulated: s.simulated, Log: s.log}
+	if s.Shards > 1 {
+		site.Shard = fmt.Sprintf("shard %d of %d", s.Shard, s.Shards)
+	}
+	return site
 }
 
 func (s *service) sender(ctx context.Context) *logs.Sender {

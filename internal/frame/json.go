@@ -46,8 +46,8 @@ func Resplit(line Record) []Record {
 func (s *jsonSplitter) split(data string, end ending, at *Position, c *Chunk) (used int, unfinished bool) {
 	s.data, s.end, s.at, s.chunk, s.lineEnd = data, end, at, c, -1
 	for len(c.Records) < maxRecords {
-		if at.Skip > 0 {
-			next, found := s.resync(used, at.Skip-1)
+		if at.Skip != 0 {
+			next, found := s.resync(used, at.Skip)
 			if used = s.advance(used, next); !found {
 				return used, false
 			}
@@ -68,7 +68,7 @@ func (s *jsonSplitter) split(data string, end ending, at *Position, c *Chunk) (u
 			return used, true
 		default:
 			// A record cut after a colon would swallow the next one as its value.
-			if _, found := s.resync(used+1, s.indent); !found {
+			if _, found := s.resync(used+1, s.skipFor(used)); !found {
 				return used, s.unclosed(used)
 			}
 			used = s.skip(used, audit.SyntaxFault(st, 0))
@@ -93,8 +93,16 @@ func (s *jsonSplitter) unclosed(used int) bool {
 
 func (s *jsonSplitter) skip(start int, fault *audit.Fault) int {
 	s.chunk.reject(s.at.Line+1, fault)
-	s.at.Skip = s.indent + 1
+	s.at.Skip = s.skipFor(start)
 	return start + 1
+}
+
+// skipFor returns the Position.Skip of the record at start.
+func (s *jsonSplitter) skipFor(start int) int {
+	if rest := s.data[start:]; strings.HasPrefix(rest, "{\n ") || strings.HasPrefix(rest, "{\n\t") || strings.HasPrefix(rest, "{\r\n ") {
+		return -s.indent - 1
+	}
+	return s.indent + 1
 }
 
 func (s *jsonSplitter) advance(from, to int) int {

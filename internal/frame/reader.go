@@ -38,7 +38,7 @@ type Position struct {
 	Sum, TailSum uint32 // CRC-32C of all bytes before Offset, and of the last TailSize
 	Header       string // a CSV file's header row
 	Nest         Nest
-	Skip         int // inside a broken record, its indent plus one
+	Skip         int // inside a broken record, its indent plus one; negative if it spans lines
 }
 
 // Record is one record, or the reason why some bytes are none.

@@ -5,6 +5,7 @@ import (
 	"io"
 	"regexp"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
@@ -54,7 +55,7 @@ func (r *Reader) recognise(data []byte, end ending, c *Chunk) (used int, unfinis
 	case advice == "" && holdsEvent.MatchString(head):
 		r.splitter = &jsonSplitter{} // its first lines are broken, or are something else
 		return 0, false
-	case r.stream.raw.err != nil, end == paused && advice == "" && strings.Count(head, "\n") < 2:
+	case r.stream.raw.err != nil, end == paused && advice == "" && headerMayFollow(head):
 		return 0, true
 	case advice == "":
 		advice = "it is neither JSON nor a table with an event_time and an action_name column"
@@ -62,6 +63,11 @@ func (r *Reader) recognise(data []byte, end ending, c *Chunk) (used int, unfinis
 	r.done = true
 	c.reject(0, foreign(advice))
 	return 0, false
+}
+
+// headerMayFollow reports whether a growing file could so far be only a title and part of a header.
+func headerMayFollow(head string) bool {
+	return strings.Count(head, "\n") < 5 && utf8.ValidString(head)
 }
 
 func foreign(why string) *audit.Fault {

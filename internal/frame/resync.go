@@ -7,11 +7,11 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/jsonscan"
 )
 
-// resync looks for the end of a broken record whose first line had the given
-// indent. That is the next line that cannot belong to it, or the next whole
+// resync looks for the end of a broken record, which skip describes as in a
+// Position. That is the next line that cannot belong to it, or the next whole
 // event, even in mid-line. If the data does not tell, resync returns how much
 // of it is certainly part of the broken record.
-func (s *jsonSplitter) resync(i, indent int) (next int, found bool) {
+func (s *jsonSplitter) resync(i, skip int) (next int, found bool) {
 	for {
 		n := strings.IndexAny(s.data[i:], "{\n")
 		if n < 0 {
@@ -19,7 +19,7 @@ func (s *jsonSplitter) resync(i, indent int) (next int, found bool) {
 		}
 		var st jsonscan.Status
 		if i += n; s.data[i] == '\n' {
-			st = s.newLineAt(i, indent)
+			st = s.newLineAt(i, skip)
 		} else {
 			st = s.eventAt(i)
 		}
@@ -30,12 +30,12 @@ func (s *jsonSplitter) resync(i, indent int) (next int, found bool) {
 	}
 }
 
-func (s *jsonSplitter) newLineAt(i, indent int) jsonscan.Status {
+func (s *jsonSplitter) newLineAt(i, skip int) jsonscan.Status {
 	line := s.data[i+1:]
 	switch rest := strings.TrimLeft(line, " \t"); {
 	case rest == "":
 		return jsonscan.Short
-	case len(line)-len(rest) > indent || strings.IndexByte("}]\"\r\n", rest[0]) >= 0:
+	case len(line)-len(rest) >= max(skip, -skip), skip < 0 && rest[0] != '{', strings.IndexByte("}]\"\r\n", rest[0]) >= 0:
 		return jsonscan.Invalid
 	}
 	return jsonscan.OK

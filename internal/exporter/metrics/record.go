@@ -14,9 +14,8 @@ type sourceSeries struct {
 	lastEvent                               map[string]*series // by workspace
 }
 
-// AddSource shows a source's series, with its counters at 0 if they are new,
-// so that a first reject or error is a rise.
-func (r *Registry) AddSource(name string) {
+// addSource starts a source's counters at 0, so that a first reject or error is a rise.
+func (r *Registry) addSource(name string) {
 	r.sources[name] = &sourceSeries{
 		accepted: r.find(Records, name, "accepted"), duplicate: r.find(Records, name, "duplicate"),
 		filtered: r.find(Records, name, "filtered"), rejected: r.find(Records, name, "rejected"),
@@ -27,17 +26,7 @@ func (r *Registry) AddSource(name string) {
 	}
 	r.find(SourceErrors, name, "poll")
 	r.find(SourceErrors, name, "read")
-	for _, f := range r.families {
-		for _, s := range f.series {
-			if s.hidden && f.Labels[0] == "source" && s.labels()[0] == name {
-				r.find(f.metric, s.labels()...)
-			}
-		}
-	}
 }
-
-// AddRule shows a detection rule's series, at 0 if it is new.
-func (r *Registry) AddRule(id, severity string) { r.find(Detections, id, severity) }
 
 // Batch counts a batch's records and events.
 func (r *Registry) Batch(b *collector.Batch) {

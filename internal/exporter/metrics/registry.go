@@ -14,9 +14,11 @@ import (
 // Options configure a Registry.
 type Options struct {
 	Config
-	MaxSeries int
-	Hold      time.Duration // how long a series born after the baseline shows 0
-	Step      time.Duration // if set, series also keep their history at this step
+	Sources    []string
+	Severities map[string]string // of the detection rules, by id
+	MaxSeries  int
+	Hold       time.Duration // how long a series born after the baseline shows 0
+	Step       time.Duration // if set, series also keep their history at this step
 }
 
 // Registry holds the stored metrics. Count, Collect and the methods that say
@@ -92,9 +94,9 @@ func newRegistry(opts Options) *Registry {
 func (r *Registry) find(m Metric, labels ...string) *series {
 	f := r.families[m]
 	r.key = f.appendKey(r.key[:0], labels, false)
-	if s := f.series[string(r.key)]; s != nil && !s.hidden {
+	if s := f.series[string(r.key)]; s != nil {
 		return s
-	} else if s == nil && len(f.series) >= r.opts.MaxSeries && slices.Contains(f.open, true) {
+	} else if len(f.series) >= r.opts.MaxSeries && slices.Contains(f.open, true) {
 		r.add(r.find(Overflow, Prefix+f.Name), 1)
 		r.key = f.appendKey(r.key[:0], labels, true)
 	}
@@ -103,7 +105,6 @@ func (r *Registry) find(m Metric, labels ...string) *series {
 		s = f.create(string(r.key))
 		s.held = m.held() && r.opts.Hold > 0 && !r.baseline.IsZero()
 	}
-	s.hidden = false
 	r.touch(s)
 	return s
 }

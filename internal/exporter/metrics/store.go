@@ -40,8 +40,22 @@ func Load(tx *ledger.Tx, opts Options) *Registry {
 			r.find(Overflow, Prefix+f.Name)
 		}
 	}
+	for _, source := range opts.Sources {
+		r.addSource(source)
+	}
+	for rule, severity := range opts.Severities {
+		r.find(Detections, rule, severity)
+	}
 	r.shownSince = r.baseline
 	return r
+}
+
+// configured reports whether a series' source or rule is still in use.
+func (r *Registry) configured(f *family, labels []string) bool {
+	if f.metric == Detections {
+		return r.opts.Severities[labels[0]] == labels[1]
+	}
+	return len(labels) == 0 || f.Labels[0] != "source" || slices.Contains(r.opts.Sources, labels[0])
 }
 
 // loadSeries adds a stored series to the one that it is under today's config.
@@ -52,7 +66,7 @@ func (r *Registry) loadSeries(f *family, storedKey string, stored *wire.Reader, 
 	s, held := f.series[key], stored.Bool()
 	if s == nil {
 		s = f.create(key)
-		s.held, s.hidden = held, len(f.Labels) > 0 && (f.Labels[0] == "source" || f.metric == Detections)
+		s.held, s.hidden = held, !r.configured(f, labels)
 	}
 	s.held = s.held && held
 	s.value += stored.Float()

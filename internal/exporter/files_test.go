@@ -1,0 +1,148 @@
+package exporter
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
+	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
+)
+
+func TestAnUnfinishedLineWaitsAndAWholeOneDoesNot(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "audit.json")
+	r := newRig(t, path)
+	r.start().poll().Expect(t, 0, "source_up")
+	events := r.events(3, 0)
+	first, second := Lines(events[0]), Lines(events[1])
+
+	AppendFile(t, path, first[:len(first)-1])
+	r.expect(r.poll(), events[:1])
+	AppendFile(t, path, append([]byte("\n"), second[:100]...))
+	r.poll().Expect(t, 0, "records_total", "result=rejected")
+	AppendFile(t, path, second[100:])
+	r.expect(r.start().poll(), events[:2])
+
+	AppendFile(t, path, Lines(events[2])[:100])
+	r.poll()
+	r.sweep().Expect(t, 1, "rejected_records_total", "reason=truncated")
+	r.sweep().Expect(t, 1, "records_total", "result=rejected")
+	r.scrape().Expect(t, 0, "records_total", "result=duplicate")
+	Contains(t, r.stderr.String(), "audit.json:3", "cut off")
+}
+
+func TestLinesWrittenJustBeforeARotationAreFound(t *testing.T) {
+	for _, c := range []struct{ source, rotated string }{
+		{"audit.log", "audit.log.1"}, {"*.log", "audit.log-20260131"}, {"audit.log", "audit-2026-01-31T09-30-00.000.log"},
+	} {
+		dir := t.TempDir()
+		r, path := newRig(t, filepath.Join(dir, c.source)), filepath.Join(dir, "audit.log")
+		events := r.events(12, 0)
+		before := WriteFile(t, dir, "audit.log.9", Lines(r.events(2, 0)...))
+		Must(t, os.Chtimes(before, time.Time{}, time.Now().Add(-time.Hour)))
+		AppendFile(t, path, Lines(events[:4]...))
+		r.expect(r.start().poll(), events[:4])
+
+		AppendFile(t, path, Lines(events[4:8]...))
+		Must(t, os.Rename(path, filepath.Join(dir, c.rotated)))
+		AppendFile(t, path, Lines(events[8:]...))
+		r.expect(r.start().poll(), events)
+	}
+}
+
+func TestATruncatedFileIsReadFromItsStart(t *testing.T) {
+	dir := t.TempDir()
+	r := newRig(t, dir).start()
+	var all []simulate.Event
+	for _, n := range []int{300, 5, 400, 500} { // shorter, then longer than the saved position
+		events := r.events(n, 0)
+		WriteFile(t, dir, "audit.log", Lines(events...))
+		all = append(all, events...)
+		r.expect(r.poll(), all)
+	}
+}
+
+func TestAnEditAboveTheEndOfAGrowingFileIsFound(t *testing.T) {
+	dir := t.TempDir()
+	r := newRig(t, dir).start()
+	events, added := r.events(400, 0), r.events(1, 0)
+	WriteFile(t, dir, "audit.log", Lines(events...))
+	r.poll()
+	edited := slices.Clone(events)
+	edited[200].RequestID = strings.Repeat("e", len(edited[200].RequestID))
+	WriteFile(t, dir, "audit.log", Lines(append(edited, added...)...))
+	r.poll()
+	r.expect(r.sweep(), events, added, edited[200:201])
+}
+
+func TestGlobsAndFolders(t *testing.T) {
+	b, account := Folder(t), simulate.NewAccount(1, 3)
+	events := account.Events(300, time.Now(), time.Minute)
+	b.PutAll(Files("a", events))
+	Must(t, os.Symlink(b.URL, filepath.Join(b.URL, "loop")))
+	catalog := slices.DeleteFunc(slices.Clone(events), func(e simulate.Event) bool { return e.Folder() != "0" })
+	for source, want := range map[string][]simulate.Event{
+		"": events, "/*/*/*.json": events, "/**/auditlogs_{a,b}.json": events, "/workspaceId=*": events,
+		"/workspaceId=0/": catalog, "/workspaceId=?/date=*": catalog, "/*.json": nil,
+	} {
+		scrape := scanned(t, b.URL+source)
+		Must(t, scrape.Counts().Match(want))
+		scrape.Expect(t, 0, "records_total", "result=duplicate")
+	}
+}
+
+func TestTheStateIsNotReadAsALog(t *testing.T) {
+	b := Folder(t)
+	r := newRig(t, b.URL)
+	r.dir = filepath.Join(b.URL, "state")
+	r.start().poll()
+	r.sweep().Expect(t, 0, "records_total", "result=rejected")
+}
+
+func TestDialectsMixInOneFolder(t *testing.T) {
+	b, account := Folder(t), simulate.NewAccount(2, 3)
+	var all []simulate.Event
+	for _, dialect := range Dialects {
+		events := account.Events(500, time.Now(), time.Hour)
+		b.Put(dialect, Render(dialect, events))
+		all = append(all, events...)
+	}
+	for _, dialect := range Dialects[1:] { // those with an id know each other's events
+		b.Put("again-"+dialect, Render(dialect, all[2500:2510]))
+	}
+	scrape := scanned(t, b.URL)
+	Must(t, scrape.Counts().Match(all))
+	scrape.Expect(t, 50, "records_total", "result=duplicate")
+}
+
+func TestEachRecordEndsAsOneResult(t *testing.T) {
+	b, account := Folder(t), simulate.NewAccount(1, 3)
+	good, ignored := account.Event(time.Now(), "jobs", "create"), account.Event(time.Now(), "accounts", "tokenLogin")
+	b.Put("a.json", slices.Concat([]byte("{broken\n"), Lines(good, good, ignored, account.Event(time.Now().Add(-9*day), "jobs", "create"),
+		account.Event(time.Now(), "secrets", "getSecret")), []byte(`{"serviceName":"s","actionName":"a","timestamp":"01/02/2026 10:00"}`)))
+	b.Put("app.json", []byte(strings.Repeat(`{"level":"info","time":"2026-01-01T00:00:00Z","service_name":"web"}`+"\n", 5000)))
+	b.Put("usage.csv", []byte("workspaceId,timestamp,sku,dbus\n1,2026-01-01,JOBS,1\n"))
+	stdout, stderr, err := command(t, "scan", b.URL, b.URL+"/absent", "--since=1d", configFile(t, "ignore: {services: [secrets], actions: [accounts/*Login]}"))
+	Equal(t, "incomplete", errors.Is(err, ErrIncomplete), true)
+	scrape := ParseScrape(t, stdout)
+	for result, want := range map[string]float64{"accepted": 1, "duplicate": 1, "filtered": 3, "rejected": 4} {
+		scrape.Expect(t, want, "records_total", "result="+result)
+	}
+	Contains(t, stderr, "a.json:1: invalid JSON", `a.json:7: the date is ambiguous`, `(found "01/02/2026 10:00")`,
+		"app.json: not an audit log: none of its 5000 records", "usage.csv: not an audit log: it is a billable-usage report", "absent: no such file")
+	Equal(t, "messages", strings.Count(stderr, "\n"), 5)
+}
+
+func TestAForeignFileIsNamedOnce(t *testing.T) {
+	b := Folder(t)
+	r := newRig(t, b.URL).start()
+	for range 3 {
+		b.Append("usage.csv", []byte("workspaceId,timestamp,sku,dbus\n"))
+		b.Append("app.json", []byte("{\"a\":1}\n{\"a\":2}\n"))
+		r.poll().Expect(t, 2, "rejected_records_total", "reason=not_audit_log")
+	}
+}

@@ -1,0 +1,234 @@
+package exporter
+
+import (
+	"context"
+	"errors"
+	flags "flag"
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/collector"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
+	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
+)
+
+var seeds = flags.Uint64("seeds", 12, "how many histories TestSimulation plays")
+
+// The places at which the process can die.
+const (
+	nowhere = iota
+	whileConsuming
+	beforeSaving
+	beforeCommitting
+	beforeShowing
+	crashPoints
+)
+
+// mortal is a Sink that dies at a chosen step. From then on no commit succeeds, as after kill -9.
+type mortal struct {
+	collector.Sink
+	rand       *rand.Rand
+	at, after  int
+	dead       bool
+	cancel     func()
+	deathsEver *[crashPoints]int
+}
+
+func (m *mortal) pass(point int) (dead bool) {
+	if m.at == point && !m.dead {
+		if m.after--; m.after < 0 {
+			m.dead = true
+			m.deathsEver[point]++
+			m.cancel()
+		}
+	}
+	return m.dead
+}
+
+func (m *mortal) Consume(b *collector.Batch) {
+	m.Sink.Consume(b)
+	m.pass(whileConsuming)
+}
+
+// Need asks for commits in the middle of polls and of files.
+func (m *mortal) Need(now time.Time) collector.Need {
+	if need := m.Sink.Need(now); m.rand.IntN(3) > 0 {
+		return need
+	}
+	return collector.CommitNow
+}
+
+var errKilled = errors.New("killed")
+
+func (m *mortal) Save(tx *ledger.Tx) {
+	if !m.pass(beforeSaving) {
+		m.Sink.Save(tx)
+	}
+	if m.pass(beforeCommitting) {
+		tx.Fail(errKilled)
+	}
+}
+
+func (m *mortal) Saved() {
+	if !m.pass(beforeShowing) {
+		m.Sink.Saved()
+	}
+}
+
+// world is a folder that things happen to. Its model is the list of all events that were ever put there.
+type world struct {
+	*rig
+	rand   *rand.Rand
+	bucket Bucket
+	source *meter
+	sink   *mortal
+	files  map[string][]simulate.Event
+	all    []simulate.Event
+	names  int
+}
+
+func (w *world) newEvents(age time.Duration) []simulate.Event {
+	n := 1 + w.rand.IntN(8)
+	if w.rand.IntN(8) == 0 {
+		n = 400 // several chunks
+	}
+	events := w.events(n, age)
+	w.all = append(w.all, events...)
+	return events
+}
+
+// newKey names a delivery file. The workspace in a path would override the events' own.
+func (w *world) newKey(age time.Duration) string {
+	w.names++
+	return fmt.Sprintf("part%d/date=%s/%d.json", w.rand.IntN(2), w.now().Add(-age).UTC().Format(time.DateOnly), w.names)
+}
+
+func (w *world) put(key string, events []simulate.Event) {
+	w.files[key] = events
+	w.bucket.Put(key, Lines(events...))
+}
+
+func (w *world) someFile() string {
+	if len(w.files) == 0 {
+		w.put(w.newKey(0), w.newEvents(0))
+	}
+	keys := slices.Sorted(maps.Keys(w.files))
+	return keys[w.rand.IntN(len(keys))]
+}
+
+func (w *world) settle() {
+	w.source.listErr, w.source.openErr = nil, nil
+	scrape := w.sweep()
+	w.expect(scrape, w.all)
+	scrape.Expect(w.t, float64(len(w.all)), "records_total", "result=accepted")
+	scrape.Expect(w.t, 0, "records_total", "result=rejected")
+}
+
+func (w *world) crash() {
+	ctx, cancel := context.WithCancel(w.t.Context())
+	defer cancel()
+	w.sink.at, w.sink.after, w.sink.cancel = 1+w.rand.IntN(crashPoints-1), w.rand.IntN(3), cancel
+	if err := w.collector.Once(ctx); !errors.Is(err, errKilled) {
+		Must(w.t, err)
+	}
+	w.scrape()
+	w.start().scrape()
+}
+
+func (w *world) step() {
+	switch key := w.someFile(); w.rand.IntN(14) {
+	case 0, 1: // deliver
+		w.put(w.newKey(0), w.newEvents(0))
+	case 2: // a late day
+		age := time.Duration(2+w.rand.IntN(15)) * day
+		w.put(w.newKey(age), w.newEvents(age))
+	case 3: // append, with a poll in mid-line
+		events := w.newEvents(0)
+		lines := Lines(events...)
+		cut := w.rand.IntN(len(lines))
+		w.bucket.Append(key, lines[:cut])
+		path := filepath.Join(w.bucket.URL, key)
+		Must(w.t, os.Chtimes(path, w.now(), w.now()))
+		w.poll()
+		w.bucket.Append(key, lines[cut:])
+		w.files[key] = slices.Concat(w.files[key], events)
+	case 4: // overwrite with more lines in another order
+		events := slices.Concat(w.files[key], w.newEvents(0))
+		w.rand.Shuffle(len(events), func(i, j int) { events[i], events[j] = events[j], events[i] })
+		if w.files[key] = events; w.rand.IntN(2) == 0 {
+			w.put(key, events)
+		} else {
+			WriteFile(w.t, w.bucket.URL, key, Lines(events...)) // in place
+		}
+	case 5: // copy
+		w.put(w.newKey(0), w.files[key])
+	case 6: // rotate
+		w.names++
+		rotated := fmt.Sprint(key, ".", w.names)
+		Must(w.t, os.Rename(filepath.Join(w.bucket.URL, key), filepath.Join(w.bucket.URL, rotated)))
+		w.files[rotated] = w.files[key]
+		w.put(key, w.newEvents(0))
+	case 7: // delete what has been read
+		w.settle()
+		w.bucket.Delete(key)
+		delete(w.files, key)
+	case 8: // the source fails
+		w.source.listErr = errors.New("down")
+		w.poll().Expect(w.t, 0, "source_up")
+		w.source.listErr = nil
+	case 9: // an object fails
+		w.source.openErr = func(o collector.Object) error {
+			if o.Key == key {
+				return errors.New("unreadable")
+			}
+			return nil
+		}
+		w.poll()
+	case 10, 11:
+		w.put(w.newKey(0), w.newEvents(0))
+		w.crash()
+	case 12:
+		w.start()
+	default:
+		w.wait(time.Duration(w.rand.IntN(6)) * time.Hour)
+		w.poll()
+	}
+}
+
+func TestSimulation(t *testing.T) {
+	var deaths [crashPoints]int
+	for seed := range *seeds {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+			receiver, bucket := NewReceiver(t, "http/protobuf"), Folder(t)
+			Setenv(t, receiver.Env...)
+			w := &world{rig: newRig(t, bucket.URL), rand: rand.New(rand.NewPCG(seed, 0)), bucket: bucket, files: map[string][]simulate.Event{}}
+			w.account, w.source = simulate.NewAccount(seed, 3), w.metered()
+			w.wrapSink = func(sink collector.Sink) collector.Sink {
+				w.sink = &mortal{Sink: sink, rand: rand.New(rand.NewPCG(seed, 1)), deathsEver: &deaths}
+				return w.sink
+			}
+			w.start()
+			for range 50 {
+				w.step()
+			}
+			w.settle()
+
+			// The outbox commits with the counts, so it holds each event exactly once.
+			w.send()
+			Eventually(t, func() error { return w.scrape().Is(0, "outbox_records") })
+			records := receiver.Records("databricks.audit")
+			Equal(t, "log records", len(records), len(w.all))
+			Must(t, LogCounts(records).Match(w.all))
+		})
+	}
+	if slices.Contains(deaths[1:], 0) && !t.Failed() && deaths != [crashPoints]int{} {
+		t.Errorf("some step of a commit never saw a crash: %v", deaths[1:])
+	}
+}

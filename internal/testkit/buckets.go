@@ -1,0 +1,153 @@
+package testkit
+
+import (
+	"bytes"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"cloud.google.com/go/storage"
+	"github.com/Azure/azure-sdk-for-go/sdk/azcore/streaming"
+	"github.com/Azure/azure-sdk-for-go/sdk/storage/azblob"
+	"github.com/Azure/azure-sdk-for-go/sdk/storage/azblob/bloberror"
+	"github.com/aws/aws-sdk-go-v2/aws"
+	"github.com/aws/aws-sdk-go-v2/credentials"
+	"github.com/aws/aws-sdk-go-v2/service/s3"
+)
+
+// SecretKey is the secret of every test server, so that a test can look for it.
+const SecretKey = "s3cret-never-printed"
+
+// Bucket is a place for a test's files, and how the exporter gets there.
+type Bucket struct {
+	URL      string   // the source
+	Env      []string // what the exporter needs, as name=value
+	Endpoint string
+	Put      func(key string, content []byte)
+	Delete   func(key string)
+	Append   func(key string, content []byte) // nil unless objects can grow in place
+}
+
+// PutAll puts several files.
+func (b Bucket) PutAll(files map[string][]byte) {
+	for key, content := range files {
+		b.Put(key, content)
+	}
+}
+
+// Folder returns a Bucket on disk.
+func Folder(t testing.TB) Bucket {
+	t.Helper()
+	dir := t.TempDir()
+	return Bucket{URL: dir,
+		Put: func(key string, content []byte) {
+			path := filepath.Join(dir, key)
+			Must(t, os.Rename(WriteFile(t, filepath.Dir(path), ".draft", content), path))
+		},
+		Delete: func(key string) { Must(t, os.Remove(filepath.Join(dir, key))) },
+		Append: func(key string, content []byte) { AppendFile(t, filepath.Join(dir, key), content) },
+	}
+}
+
+// S3 starts versitygw, which checks signatures and preconditions, with the bucket logs.
+func S3(t testing.TB, region string) Bucket {
+	t.Helper()
+	address := FreeAddress(t)
+	Start(t, nil, Tool(t, "versitygw"), "--access", "tester", "--secret", SecretKey, "--region", region, "--port", address, "--quiet", "--keep-alive", "posix", t.TempDir())
+	AwaitPort(t, address)
+	endpoint, bucket := "http://"+address, aws.String("logs")
+	client := s3.New(s3.Options{Region: region, BaseEndpoint: &endpoint, UsePathStyle: true,
+		Credentials: credentials.NewStaticCredentialsProvider("tester", SecretKey, "")})
+	_, err := client.CreateBucket(t.Context(), &s3.CreateBucketInput{Bucket: bucket})
+	Must(t, err)
+	return Bucket{URL: "s3://logs/audit", Endpoint: endpoint,
+		Env: []string{"AWS_ENDPOINT_URL=" + endpoint, "AWS_ACCESS_KEY_ID=tester", "AWS_SECRET_ACCESS_KEY=" + SecretKey},
+		Put: func(key string, content []byte) {
+			_, err := client.PutObject(t.Context(), &s3.PutObjectInput{Bucket: bucket, Key: aws.String("audit/" + key), Body: bytes.NewReader(content)})
+			Must(t, err)
+		},
+		Delete: func(key string) {
+			_, err := client.DeleteObject(t.Context(), &s3.DeleteObjectInput{Bucket: bucket, Key: aws.String("audit/" + key)})
+			Must(t, err)
+		},
+	}
+}
+
+// GCS starts fake-gcs-server with the bucket logs.
+func GCS(t testing.TB) Bucket {
+	t.Helper()
+	address := FreeAddress(t)
+	host, port, _ := net.SplitHostPort(address)
+	Start(t, nil, Tool(t, "fake-gcs-server"), "-scheme", "http", "-host", host, "-port", port, "-public-host", address,
+		"-external-url", "http://"+address, "-backend", "memory", "-log-level", "error")
+	AwaitPort(t, address)
+	t.Setenv("STORAGE_EMULATOR_HOST", address)
+	client, err := storage.NewClient(t.Context())
+	Must(t, err)
+	bucket := client.Bucket("logs")
+	Must(t, bucket.Create(t.Context(), "test", nil))
+	return Bucket{URL: "gs://logs/audit", Endpoint: "http://" + address, Env: []string{"STORAGE_EMULATOR_HOST=" + address},
+		Put: func(key string, content []byte) {
+			writer := bucket.Object("audit/" + key).NewWriter(t.Context())
+			writer.ChunkSize = 0
+			_, err := writer.Write(content)
+			Must(t, errors.Join(err, writer.Close()))
+		},
+		Delete: func(key string) { Must(t, bucket.Object("audit/"+key).Delete(t.Context())) },
+	}
+}
+
+// AzureKey is the key of the storage account that Azure starts.
+var AzureKey = base64.StdEncoding.EncodeToString([]byte(SecretKey))
+
+// Azure starts Azurite with the account audit. Keys are below within, and with it start with their container.
+func Azure(t testing.TB, within string) Bucket {
+	t.Helper()
+	address := FreeAddress(t)
+	host, port, _ := net.SplitHostPort(address)
+	Start(t, []string{"AZURITE_ACCOUNTS=audit:" + AzureKey}, SystemTool(t, "node"), Tool(t, "azurite/node_modules/.bin/azurite-blob"),
+		"--blobHost", host, "--blobPort", port, "--inMemoryPersistence", "--silent", "--disableTelemetry", "--skipApiVersionCheck")
+	AwaitPort(t, address)
+	connection := fmt.Sprintf("DefaultEndpointsProtocol=http;AccountName=audit;AccountKey=%s;BlobEndpoint=http://%s/audit;", AzureKey, address)
+	client, err := azblob.NewClientFromConnectionString(connection, nil)
+	Must(t, err)
+	made := map[string]bool{}
+	place := func(key string) (container, blob string) {
+		if container, blob, _ = strings.Cut(within+key, "/"); !made[container] {
+			made[container] = true
+			_, err := client.CreateContainer(t.Context(), container, nil)
+			Must(t, err)
+		}
+		return container, blob
+	}
+	if within != "" {
+		place("")
+	}
+	return Bucket{URL: strings.TrimSuffix("azblob://audit/"+within, "/"), Endpoint: "http://" + address, Env: []string{"AZURE_STORAGE_CONNECTION_STRING=" + connection},
+		Put: func(key string, content []byte) {
+			container, blob := place(key)
+			_, err := client.UploadBuffer(t.Context(), container, blob, content, nil)
+			Must(t, err)
+		},
+		Delete: func(key string) {
+			container, blob := place(key)
+			_, err := client.DeleteBlob(t.Context(), container, blob, nil)
+			Must(t, err)
+		},
+		Append: func(key string, content []byte) {
+			container, name := place(key)
+			blob := client.ServiceClient().NewContainerClient(container).NewAppendBlobClient(name)
+			if _, err := blob.GetProperties(t.Context(), nil); bloberror.HasCode(err, bloberror.BlobNotFound) {
+				_, err = blob.Create(t.Context(), nil)
+				Must(t, err)
+			}
+			_, err := blob.AppendBlock(t.Context(), streaming.NopCloser(bytes.NewReader(content)), nil)
+			Must(t, err)
+		},
+	}
+}

@@ -1,0 +1,29 @@
+package text
+
+import "testing"
+
+func TestTextStaysText(t *testing.T) {
+	shorten := func(s string) string { return Shorten(s, 8) }
+	for _, c := range []struct {
+		change   func(string) string
+		in, want string
+	}{
+		{Printable, "plain é", "plain é"},
+		{Printable, "a\x1b[2J\n\x7f\u009b\u202e\xff", `a\u001b[2J\u000a\u007f\u009b\u202e` + "\uFFFD"},
+		{shorten, "ééééé", "éé…"},
+		{GuardCell, "=1+1", "'=1+1"}, {GuardCell, " @SUM(A1)", "' @SUM(A1)"}, {GuardCell, "-2", "'-2"}, {GuardCell, "'=x", "''=x"},
+		{GuardCell, "4815162342001111", "'4815162342001111"}, {GuardCell, "12e5", "'12e5"}, {GuardCell, "0", "0"}, {GuardCell, "a=b", "a=b"},
+		{UnguardCell, "'=1+1", "=1+1"}, {UnguardCell, "''=x", "'=x"}, {UnguardCell, "'tis", "'tis"},
+		{WithoutURLSecrets, "GET https://u:pw@host/a?sig=x failed", "GET https://host/a failed"},
+		{WithoutURLSecrets, "abfss://box@account.dfs.core.windows.net/a", "abfss://box@account.dfs.core.windows.net/a"},
+	} {
+		if got := c.change(c.in); got != c.want {
+			t.Errorf("%q: got %q, want %q", c.in, got, c.want)
+		}
+	}
+	for n, want := range map[int64]string{0: "0", 999: "999", 1000: "1,000", -123456: "-123,456"} {
+		if got := Count(n); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
