@@ -28,6 +28,9 @@ func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop)   // a second signal ends the process at once
 	signal.Ignore(syscall.SIGPIPE) // so that "| head" is an error to pass over, and temporary files are cleaned up
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(50) // the heap is mostly buffers without pointers, so collecting it is cheap
+	}
 	os.Exit(run(ctx, os.Args[1:]))
 }
 

@@ -22,6 +22,13 @@ func (a *Arena) unquote(body string) string {
 	return text.View(a.text[start:])
 }
 
+// addParam sets the fields one by one: copying a Param that was just built stalls the processor.
+func (a *Arena) addParam(key, value string, escaped bool) {
+	a.params = append(a.params, Param{})
+	p := &a.params[len(a.params)-1]
+	p.Key, p.value, p.escaped = key, value, escaped
+}
+
 // Decoder decodes records in one pass and without allocating. It is for one goroutine.
 type Decoder struct {
 	classes *Classifier
@@ -44,10 +51,20 @@ type Decoder struct {
 // key is what is known of a member name. Records repeat their key order, so
 // comparing with next nearly always saves scanning and looking up the name.
 type key struct {
-	literal string // with its quotes and colon
+	literal string    // with its quotes and colon
+	words   [3]uint64 // its start, middle and end
 	fields  [scopes]field
 	dialect string
 	next    *key
+}
+
+// startsAt compares by words, which for so few bytes is quicker than a call.
+func (k *key) startsAt(s string, i int) bool {
+	n := len(k.literal)
+	if n < 8 || n > 24 || i+n > len(s) {
+		return strings.HasPrefix(s[i:], k.literal)
+	}
+	return text.Word(s, i) == k.words[0] && text.Word(s, i+n/2-4) == k.words[1] && text.Word(s, i+n-8) == k.words[2]
 }
 
 // maxCached bounds each of a Decoder's caches against input with endless names.
@@ -65,7 +82,8 @@ func (d *Decoder) Decode(record, pathWorkspace string, arena *Arena, e *Event) *
 		return SyntaxFault(jsonscan.Invalid, 0)
 	}
 	d.arena, d.last, d.firstParam = arena, &d.first, len(arena.params)
-	d.values, d.dialect, d.fault = [scalarFields]string{}, "", nil
+	d.dialect, d.fault = "", nil
+	clear(d.values[:])
 	end, st := d.object(record, 0, inRecord, 1)
 	switch {
 	case st != jsonscan.OK:
@@ -85,8 +103,10 @@ func (d *Decoder) object(s string, i int, in scope, depth int) (int, jsonscan.St
 	i, more := jsonscan.Enter(s, i)
 	for st := jsonscan.OK; more; {
 		k := d.last.next
-		if k != nil && strings.HasPrefix(s[i:], k.literal) {
-			i = jsonscan.Space(s, i+len(k.literal))
+		if k != nil && k.startsAt(s, i) {
+			if i += len(k.literal); i < len(s) && s[i] <= ' ' {
+				i = jsonscan.Space(s, i)
+			}
 		} else if k, i, st = d.key(s, i); st != jsonscan.OK {
 			return i, st
 		}
@@ -95,6 +115,15 @@ func (d *Decoder) object(s string, i int, in scope, depth int) (int, jsonscan.St
 			d.dialect = k.dialect
 		}
 		switch f := k.fields[in]; {
+		case f < scalarFields && i < len(s) && s[i] == '"': // most members, so without the calls of scalar
+			start, plain := i+1, false
+			if i, plain, st = jsonscan.String(s, i); plain {
+				d.values[f] = s[start : i-1]
+			} else if st == jsonscan.OK && f != fieldNone {
+				d.values[f] = d.arena.unquote(s[start : i-1])
+			}
+		case f < scalarFields && strings.HasPrefix(s[i:], "null"):
+			d.values[f], i = "", i+len("null")
 		case f == fieldNone:
 			i, st = jsonscan.Value(s, i, depth)
 		case f < scalarFields:
@@ -123,6 +152,9 @@ func (d *Decoder) key(s string, i int) (*key, int, jsonscan.Status) {
 	if k == nil {
 		name := string(jsonscan.AppendUnquoted(nil, body))
 		k = &key{literal: `"` + body + `":`, dialect: dialectMarkedBy(name)}
+		if n := len(k.literal); n >= 8 {
+			k.words = [3]uint64{text.Word(k.literal, 0), text.Word(k.literal, n/2-4), text.Word(k.literal, n-8)}
+		}
 		for in, fields := range fieldsByScope {
 			k.fields[in] = fields[FoldKey(name)]
 		}
@@ -137,27 +169,26 @@ func (d *Decoder) key(s string, i int) (*key, int, jsonscan.Status) {
 
 // scalar returns any value as text: a string's content, nothing for null, else its JSON.
 func (d *Decoder) scalar(s string, i, depth int) (string, int, jsonscan.Status) {
-	p, end, st := lazy(s, i, depth)
-	if p.escaped {
-		return d.arena.unquote(p.value), end, st
+	value, escaped, end, st := lazy(s, i, depth)
+	if escaped {
+		value = d.arena.unquote(value)
 	}
-	return p.value, end, st
+	return value, end, st
 }
 
-func lazy(s string, i, depth int) (Param, int, jsonscan.Status) {
+// lazy is scalar, except that it leaves a string's escapes in place.
+func lazy(s string, i, depth int) (value string, escaped bool, end int, st jsonscan.Status) {
 	if i < len(s) && s[i] == '"' {
 		end, plain, st := jsonscan.String(s, i)
 		if st != jsonscan.OK {
-			return Param{}, end, st
+			return "", false, end, st
 		}
-		return Param{value: s[i+1 : end-1], escaped: !plain}, end, st
+		return s[i+1 : end-1], !plain, end, st
 	}
-	end, st := jsonscan.Value(s, i, depth)
-	if st != jsonscan.OK || s[i] == 'n' {
-		return Param{}, end, st
+	if end, st = jsonscan.Value(s, i, depth); st != jsonscan.OK || s[i] == 'n' {
+		return "", false, end, st
+	} else if s[i] == '{' || s[i] == '[' {
+		return strings.ToValidUTF8(s[i:end], "\uFFFD"), false, end, st
 	}
-	if s[i] == '{' || s[i] == '[' {
-		return Param{value: strings.ToValidUTF8(s[i:end], "\uFFFD")}, end, st
-	}
-	return Param{value: s[i:end]}, end, st
+	return s[i:end], false, end, st
 }

@@ -99,7 +99,7 @@ type Param struct {
 func NewParam(key, value string) Param { return Param{Key: key, value: value} }
 
 // Value returns the parameter as text: empty for null, JSON for what is not a string.
-func (p Param) Value() string {
+func (p *Param) Value() string {
 	if p.escaped {
 		return string(jsonscan.AppendUnquoted(make([]byte, 0, len(p.value)+8), p.value))
 	}

@@ -75,14 +75,13 @@ func (d *Decoder) params(s string, i, depth int) (int, jsonscan.Status) {
 		if st != jsonscan.OK {
 			return next, st
 		}
-		var p Param
-		if p, i, st = lazy(s, next, depth); st != jsonscan.OK {
+		value, escaped, end, st := lazy(s, next, depth)
+		if i = end; st != jsonscan.OK {
 			return i, st
+		} else if !plain {
+			name = d.arena.unquote(name)
 		}
-		if p.Key = name; !plain {
-			p.Key = d.arena.unquote(name)
-		}
-		d.arena.params = append(d.arena.params, p)
+		d.arena.addParam(name, value, escaped)
 		if i, more, st = jsonscan.Next(s, i, '}'); st != jsonscan.OK {
 			return i, st
 		}
@@ -120,9 +119,8 @@ func (d *Decoder) paramPair(s string) bool {
 	if i, more, _ = jsonscan.Next(s, i, ']'); !more {
 		return false
 	}
-	p, i, _ := lazy(s, i, 0)
-	p.Key = name
-	d.arena.params = append(d.arena.params, p)
+	value, escaped, i, _ := lazy(s, i, 0)
+	d.arena.addParam(name, value, escaped)
 	_, more, _ = jsonscan.Next(s, i, ']')
 	return !more
 }

@@ -126,6 +126,10 @@ func (d *Decoder) workspace(e *Event, pathWorkspace string) (fault *Fault) {
 	if (id == "" || id == "0") && e.Service == unityCatalog {
 		id = trim(e.Params.Get("workspace_id"))
 	}
+	if len(id) <= MaxLabel && text.IsDigits(id) {
+		e.Workspace = id
+		return nil
+	}
 	digits, rounded := wholeNumber(cmp.Or(id, "0"))
 	if rounded {
 		return roundedID("workspace id", id)

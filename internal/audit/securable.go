@@ -28,7 +28,9 @@ func (s *Securable) SetName(name string) {
 	if strings.IndexByte(name, '`') >= 0 {
 		name = strings.ReplaceAll(name, "`", "")
 	}
-	s.Name, s.Catalog = strings.ToLower(name), Unknown
+	if s.Name, s.Catalog = name, Unknown; !text.IsLowerASCII(name) {
+		s.Name = strings.ToLower(name)
+	}
 	if catalog, _, dotted := strings.Cut(s.Name, "."); catalog != "" && (dotted || s.Type == "catalog") {
 		s.Catalog = paramLabel(catalog)
 	}

@@ -15,6 +15,17 @@ func parseTime(s string) (time.Time, *Fault) {
 	if s == "" {
 		return time.Time{}, &Fault{Reason: MissingField, Cause: "the event has no time (timestamp, time, TimeGenerated or event_time)"}
 	}
+	if len(s) == 13 { // epoch milliseconds, as delivered
+		var millis int64
+		for i := 0; i < len(s) && millis >= 0; i++ {
+			if millis = millis*10 + int64(s[i]-'0'); s[i]-'0' > 9 {
+				millis = -1
+			}
+		}
+		if millis >= 1e12 {
+			return time.UnixMilli(millis).UTC(), nil
+		}
+	}
 	if leadingDigits(s) == len(s) {
 		return epochTime(s, "")
 	}

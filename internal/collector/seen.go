@@ -16,9 +16,8 @@ const (
 	forgottenTable ledger.Table = "forgotten"
 
 	minutesPerDay = 24 * 60
-	perPart       = 120 // four parts fill a page
 	// maxCached bounds the fingerprints in memory, counting a minute's overhead as minuteCost of them.
-	maxCached  = 256 << 10
+	maxCached  = 1 << 20
 	minuteCost = 16
 )
 
@@ -28,19 +27,11 @@ type seen struct {
 	ledger    *ledger.Ledger
 	minutes   map[int64]*minute
 	current   *minute
+	tables    tables
 	cached    int
 	largest   int
 	unsaved   bool
 	forgotten map[Day]bool
-}
-
-type minute struct {
-	number int64
-	table  []uint64 // open addressing; 0 is free
-	count  int
-	// open is the stored part that has room, followed by what is unsaved.
-	open    []uint64
-	unsaved bool
 }
 
 type verdict int
@@ -67,56 +58,23 @@ func (s *seen) add(e *audit.Event) (verdict, error) {
 		}
 		if m = s.minutes[number]; m == nil {
 			m = &minute{number: number}
+			if before := s.minutes[number-1]; before != nil && before == s.current { // neighbours are alike, and growing costs
+				m.all = make([]uint64, 0, len(before.all)+len(before.all)/8)
+			}
 			if err := s.ledger.View(m.load); err != nil {
 				return fresh, err
 			}
 			s.minutes[number] = m
-			s.cached, s.largest = s.cached+m.count+minuteCost, max(s.largest, m.count)
+			s.cached, s.largest = s.cached+len(m.all)+minuteCost, max(s.largest, len(m.all))
 		}
 		s.current = m
 	}
-	fingerprint := max(e.Fingerprint.Lo, 1)
-	if !m.insert(fingerprint) {
+	if !s.tables.add(m, max(e.Fingerprint.Lo, 1)) {
 		return repeated, nil
 	}
-	m.open, m.unsaved, s.unsaved = append(m.open, fingerprint), true, true
 	s.cached++
-	s.largest = max(s.largest, m.count)
+	s.unsaved, s.largest = true, max(s.largest, len(m.all))
 	return fresh, nil
-}
-
-func (m *minute) load(tx *ledger.Tx) {
-	for _, part := range tx.Prefix(seenTable, wire.Key(m.number)) {
-		for m.open = m.open[:0]; part.More(); {
-			fingerprint := part.Word()
-			m.open = append(m.open, fingerprint)
-			m.insert(fingerprint)
-		}
-	}
-	m.open = m.open[:m.count%perPart]
-}
-
-func (m *minute) insert(fingerprint uint64) bool {
-	if m.count >= len(m.table)*5/8 {
-		old := m.table
-		m.table, m.count = make([]uint64, max(16, 2*len(old))), 0
-		for _, kept := range old {
-			if kept != 0 {
-				m.insert(kept)
-			}
-		}
-	}
-	mask := uint64(len(m.table) - 1)
-	for i := fingerprint & mask; ; i = (i + 1) & mask {
-		switch m.table[i] {
-		case fingerprint:
-			return false
-		case 0:
-			m.table[i] = fingerprint
-			m.count++
-			return true
-		}
-	}
 }
 
 func (s *seen) changed() bool { return s.unsaved }
@@ -130,18 +88,8 @@ func (s *seen) save(tx *ledger.Tx) {
 	}
 	var value wire.Writer
 	for _, number := range slices.Sorted(maps.Keys(s.minutes)) {
-		m := s.minutes[number]
-		if !m.unsaved {
-			continue
-		}
-		index := int64(m.count-len(m.open)) / perPart
-		for part := range slices.Chunk(m.open, perPart) {
-			value = value[:0]
-			for _, fingerprint := range part {
-				value.Word(fingerprint)
-			}
-			tx.Put(seenTable, wire.Key(number, index), value)
-			index++
+		if m := s.minutes[number]; m.stored < len(m.all) {
+			m.save(tx, &value)
 		}
 	}
 }
@@ -152,12 +100,10 @@ func (s *seen) saved(expired []Day) {
 	}
 	switch {
 	case s.full() || len(expired) > 0:
-		s.minutes, s.current, s.cached, s.largest = map[int64]*minute{}, nil, 0, 0
+		s.minutes, s.current, s.tables, s.cached, s.largest = map[int64]*minute{}, nil, tables{}, 0, 0
 	case s.unsaved:
 		for _, m := range s.minutes {
-			if m.unsaved {
-				m.open, m.unsaved = slices.Clone(m.open[len(m.open)-m.count%perPart:]), false
-			}
+			m.stored = len(m.all)
 		}
 	}
 	s.unsaved = false

@@ -190,7 +190,7 @@ func TestUnmatchedHalvesAreBounded(t *testing.T) {
 	}
 	r := newRig(t, WriteFile(t, t.TempDir(), "a.json", lines))
 	r.start().poll().Expect(t, 50_000, "unmatched_halves")
-	Equal(t, "stored", r.rows("halves"), 50_000)
+	r.start().scrape().Expect(t, 50_000, "unmatched_halves")
 }
 
 func TestSharingHistograms(t *testing.T) {

@@ -20,7 +20,7 @@ const (
 	// TailSize is how many bytes before a Position its TailSum covers.
 	TailSize = 4096
 
-	chunkSize = 128 << 10
+	chunkSize = 256 << 10
 	// maxRecords bounds a chunk of very short lines, each of which needs an Event.
 	maxRecords = 2048
 )

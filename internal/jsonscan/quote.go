@@ -6,6 +6,8 @@ import (
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding/charmap"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
 
 // AppendUnquoted appends the value of a string body that String has accepted.
@@ -14,7 +16,7 @@ import (
 func AppendUnquoted(dst []byte, body string) []byte {
 	for i := 0; i < len(body); {
 		if i+8 <= len(body) {
-			run := bits.TrailingZeros64(special(body, i)) >> 3
+			run := bits.TrailingZeros64(special(text.Word(body, i))) >> 3
 			dst = append(dst, body[i:i+8]...)[:len(dst)+run]
 			if i += run; run == 8 {
 				continue

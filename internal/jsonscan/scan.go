@@ -2,7 +2,11 @@
 // It accepts exactly what encoding/json accepts, up to MaxDepth.
 package jsonscan
 
-import "math/bits"
+import (
+	"math/bits"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
+)
 
 // MaxDepth is how deeply objects and arrays may nest.
 const MaxDepth = 100
@@ -32,12 +36,9 @@ const (
 	highs = 0x8080808080808080
 )
 
-// special flags the bytes among the eight at s[i:] that are a quote, a
+// special flags the bytes of w that are a quote, a
 // backslash, a control character or not ASCII. Only the lowest flag is exact.
-func special(s string, i int) uint64 {
-	s = s[i : i+8]
-	w := uint64(s[0]) | uint64(s[1])<<8 | uint64(s[2])<<16 | uint64(s[3])<<24 |
-		uint64(s[4])<<32 | uint64(s[5])<<40 | uint64(s[6])<<48 | uint64(s[7])<<56
+func special(w uint64) uint64 {
 	return (((w ^ ones*'"') - ones) | ((w ^ ones*'\\') - ones) | (w - ones*' ') | w) & highs
 }
 
@@ -47,7 +48,7 @@ func String(s string, i int) (end int, plain bool, st Status) {
 	plain = true
 	for i++; ; {
 		for i+8 <= len(s) {
-			if m := special(s, i); m != 0 {
+			if m := special(text.Word(s, i)); m != 0 {
 				i += bits.TrailingZeros64(m) >> 3
 				break
 			}

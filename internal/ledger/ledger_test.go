@@ -104,11 +104,11 @@ func TestDamageIsRefusedOrHarmless(t *testing.T) {
 		case 0:
 			content = content[:at]
 		case 1:
-			clear(content[at/4096*4096:][:4096])
+			clear(content[at/pageSize*pageSize:][:pageSize])
 		case 2:
 			content[at] ^= 1 << r.IntN(8)
 		default:
-			content[at/4096*4096+r.IntN(48)] ^= 1 << r.IntN(8) // a page's header
+			content[at/pageSize*pageSize+r.IntN(48)] ^= 1 << r.IntN(8) // a page's header
 		}
 		dir := t.TempDir()
 		WriteFile(t, dir, fileName, content)

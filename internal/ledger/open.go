@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"runtime"
 	"runtime/debug"
 	"syscall"
 	"time"
@@ -28,6 +29,9 @@ const (
 	markerText = "State of databricks-audit-exporter. Back up, restore or remove this folder as a whole.\n"
 
 	metaTable Table = "meta"
+
+	pageSize   = 16 << 10  // bbolt makes a system call for each page
+	growthStep = 256 << 10 // bbolt's default is 16 MiB
 )
 
 // Shard is this process's place among several that divide the objects.
@@ -77,7 +81,11 @@ func unusable(dir string, err error) error {
 }
 
 func options() *bolt.Options {
-	return &bolt.Options{Timeout: time.Second, FreelistType: bolt.FreelistMapType, PageSize: 4096, NoStatistics: true}
+	opts := &bolt.Options{Timeout: time.Second, FreelistType: bolt.FreelistMapType, PageSize: pageSize, NoStatistics: true}
+	if runtime.GOOS != "windows" { // which would make the file that large
+		opts.InitialMmapSize = 256 << 20 // growing the mapping copies every changed page
+	}
+	return opts
 }
 
 // create puts a whole new ledger in place at once, so that no kill can leave
@@ -92,6 +100,7 @@ func create(path string, shard Shard) error {
 	if err != nil {
 		return err
 	}
+	db.AllocSize = growthStep
 	err = db.Update(func(raw *bolt.Tx) error {
 		tx := &Tx{raw: raw}
 		var version, layout wire.Writer
@@ -118,7 +127,7 @@ func (l *Ledger) open() (err error) {
 	_, systemError := errors.AsType[syscall.Errno](err)
 	switch {
 	case err == nil:
-		l.db.AllocSize = 256 << 10 // the default grows a small file in steps of 16 MiB
+		l.db.AllocSize = growthStep
 		return nil
 	case errors.Is(err, bolterrors.ErrTimeout):
 		return fmt.Errorf("state directory %s is in use by another process; stop that one, or give this one its own --state-dir", filepath.Dir(l.path))

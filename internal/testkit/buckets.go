@@ -3,21 +3,22 @@ package testkit
 import (
 	"bytes"
 	"encoding/base64"
-	"errors"
 	"fmt"
 	"net"
+	"net/http"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 
-	"cloud.google.com/go/storage"
 	"github.com/Azure/azure-sdk-for-go/sdk/azcore/streaming"
 	"github.com/Azure/azure-sdk-for-go/sdk/storage/azblob"
 	"github.com/Azure/azure-sdk-for-go/sdk/storage/azblob/bloberror"
 	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/credentials"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
+	"google.golang.org/api/option"
+	"google.golang.org/api/storage/v1"
 )
 
 // SecretKey is the secret of every test server, so that a test can look for it.
@@ -86,19 +87,16 @@ func GCS(t testing.TB) Bucket {
 	Start(t, nil, Tool(t, "fake-gcs-server"), "-scheme", "http", "-host", host, "-port", port, "-public-host", address,
 		"-external-url", "http://"+address, "-backend", "memory", "-log-level", "error")
 	AwaitPort(t, address)
-	t.Setenv("STORAGE_EMULATOR_HOST", address)
-	client, err := storage.NewClient(t.Context())
+	client, err := storage.NewService(t.Context(), option.WithHTTPClient(&http.Client{}), option.WithEndpoint("http://"+address+"/storage/v1/"))
 	Must(t, err)
-	bucket := client.Bucket("logs")
-	Must(t, bucket.Create(t.Context(), "test", nil))
+	_, err = client.Buckets.Insert("test", &storage.Bucket{Name: "logs"}).Do()
+	Must(t, err)
 	return Bucket{URL: "gs://logs/audit", Endpoint: "http://" + address, Env: []string{"STORAGE_EMULATOR_HOST=" + address},
 		Put: func(key string, content []byte) {
-			writer := bucket.Object("audit/" + key).NewWriter(t.Context())
-			writer.ChunkSize = 0
-			_, err := writer.Write(content)
-			Must(t, errors.Join(err, writer.Close()))
+			_, err := client.Objects.Insert("logs", &storage.Object{Name: "audit/" + key}).Media(bytes.NewReader(content)).Do()
+			Must(t, err)
 		},
-		Delete: func(key string) { Must(t, bucket.Object("audit/"+key).Delete(t.Context())) },
+		Delete: func(key string) { Must(t, client.Objects.Delete("logs", "audit/"+key).Do()) },
 	}
 }
 

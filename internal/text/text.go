@@ -24,6 +24,9 @@ func unprintable(r rune) bool {
 // terminal shows and JSON reads back, and replaces invalid UTF-8.
 func Printable(s string) string {
 	i := 0
+	for i+8 <= len(s) && within(Word(s, i), ' ', '~') == highs {
+		i += 8
+	}
 	for i < len(s) && s[i]-' ' < 0x7f-' ' {
 		i++
 	}

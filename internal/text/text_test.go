@@ -1,6 +1,9 @@
 package text
 
-import "testing"
+import (
+	"bytes"
+	"testing"
+)
 
 func TestTextStaysText(t *testing.T) {
 	shorten := func(s string) string { return Shorten(s, 8) }
@@ -24,6 +27,21 @@ func TestTextStaysText(t *testing.T) {
 	for n, want := range map[int64]string{0: "0", 999: "999", 1000: "1,000", -123456: "-123,456"} {
 		if got := Count(n); got != want {
 			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
+
+func TestWordChecksSeeEveryByte(t *testing.T) {
+	for size := 1; size <= 20; size++ {
+		for at := range size {
+			for c := range 256 {
+				b := bytes.Repeat([]byte("7"), size)
+				b[at] = byte(c)
+				s := string(b)
+				if IsDigits(s) != (c >= '0' && c <= '9') || IsLowerASCII(s) != (c < 0x80 && (c < 'A' || c > 'Z')) || (Printable(s) == s) != (c >= ' ' && c <= '~') {
+					t.Fatalf("%q is misjudged", s)
+				}
+			}
 		}
 	}
 }

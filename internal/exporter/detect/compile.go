@@ -30,6 +30,7 @@ type rule struct {
 	exempt    glob.Set
 	usersOnly bool
 
+	number    int   // among the enabled rules
 	threshold int   // 0 for a rule on one event
 	span      int64 // the window, in milliseconds
 	distinct  []func(*audit.Event) string
@@ -61,7 +62,7 @@ func Compile(c Config) (*Rules, error) {
 			return nil, fmt.Errorf("rule %q: %w", w.ID, err)
 		}
 		if w.Enabled == nil || *w.Enabled {
-			rules.rules = append(rules.rules, r)
+			r.number, rules.rules = len(rules.rules), append(rules.rules, r)
 		}
 	}
 	return rules, nil

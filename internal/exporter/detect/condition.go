@@ -86,6 +86,9 @@ func param(params audit.Params, name string) string {
 }
 
 func sameName(a, b string) bool {
+	if a == "" || b == "" || a[len(a)-1]|0x20 != b[len(b)-1]|0x20 {
+		return false
+	}
 	for a != "" && b != "" {
 		switch {
 		case a[0] == '_':

@@ -90,7 +90,7 @@ func (en *Engine) matches(c *clause, e *audit.Event) bool {
 			return false
 		}
 	}
-	if !c.rule.appliesTo(e.Actor) {
+	if !c.rule.appliesTo(e) {
 		return false
 	} else if c.when == nil {
 		return true
@@ -102,8 +102,12 @@ func (en *Engine) matches(c *clause, e *audit.Event) bool {
 	return result == true
 }
 
-func (r *rule) appliesTo(actor string) bool {
-	switch kind := audit.KindOfActor(actor); {
+func (r *rule) appliesTo(e *audit.Event) bool {
+	actor, kind := e.Actor, e.UserClass
+	if kind != audit.User && kind != audit.ServicePrincipal && kind != audit.System {
+		kind = audit.KindOfActor(actor) // an admin is a user too, and so is one named only in a failed login
+	}
+	switch {
 	case r.usersOnly && kind != audit.User, r.threshold > 0 && (actor == "" || kind == audit.System):
 		return false
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/wire"
 )
 
@@ -22,7 +23,7 @@ const (
 
 // windows holds every actor's window under every rule.
 type windows struct {
-	byRule  map[*rule]map[uint64]*kept // by the hash of the actor, so that the ledger names nobody
+	byRule  []map[uint64]*kept // by the hash of the actor, so that the ledger names nobody
 	weight  int
 	clock   int64
 	unsaved []*kept
@@ -42,13 +43,18 @@ func (k *kept) key() string { return wire.Key(int64(k.actor)) + k.rule.ID }
 func (k *kept) weight() int { return emptyWeight + len(k.marks) + len(k.bursts) }
 
 // actorHash is part of the state format.
-func actorHash(actor string) uint64 { return xxh3.HashString(strings.ToLower(actor)) }
+func actorHash(actor string) uint64 {
+	if !text.IsLowerASCII(actor) {
+		actor = strings.ToLower(actor)
+	}
+	return xxh3.HashString(actor)
+}
 
 func loadWindows(tx *ledger.Tx, rules []*rule) *windows {
-	ws, byID := &windows{byRule: map[*rule]map[uint64]*kept{}}, map[string]*rule{}
+	ws, byID := &windows{byRule: make([]map[uint64]*kept, len(rules))}, map[string]*rule{}
 	for _, r := range rules {
 		if r.threshold > 0 {
-			ws.byRule[r], byID[r.ID] = map[uint64]*kept{}, r
+			ws.byRule[r.number], byID[r.ID] = map[uint64]*kept{}, r
 		}
 	}
 	for key, v := range tx.From(windowsTable, "") {
@@ -63,14 +69,14 @@ func loadWindows(tx *ledger.Tx, rules []*rule) *windows {
 		for v.More() {
 			k.marks = append(k.marks, mark{v.Int(), v.Word(), audit.Fingerprint{Hi: v.Word(), Lo: v.Word()}})
 		}
-		ws.byRule[k.rule][k.actor] = k
+		ws.byRule[k.rule.number][k.actor] = k
 		ws.weight += k.weight()
 	}
 	return ws
 }
 
 func (ws *windows) add(r *rule, actor string, m mark) (behind []mark, evicted int) {
-	actors, hash := ws.byRule[r], actorHash(actor)
+	actors, hash := ws.byRule[r.number], actorHash(actor)
 	k := actors[hash]
 	if k == nil {
 		k = &kept{rule: r, actor: hash}
@@ -89,7 +95,7 @@ func (ws *windows) add(r *rule, actor string, m mark) (behind []mark, evicted in
 }
 
 func (ws *windows) inBurst(r *rule, actor string, millis int64) bool {
-	k := ws.byRule[r][actorHash(actor)]
+	k := ws.byRule[r.number][actorHash(actor)]
 	return k != nil && k.inBurst(millis)
 }
 
@@ -117,7 +123,7 @@ func (ws *windows) evict() (evicted int) {
 }
 
 func (ws *windows) drop(k *kept) {
-	delete(ws.byRule[k.rule], k.actor)
+	delete(ws.byRule[k.rule.number], k.actor)
 	ws.weight -= k.weight()
 	k.window, ws.dropped = window{}, append(ws.dropped, k.key())
 }

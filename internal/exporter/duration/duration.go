@@ -71,9 +71,10 @@ func (t *Tracker) Observe(e *audit.Event) (Operation, bool) {
 	return t.request(e)
 }
 
-// hash is part of the state format.
+// hash is part of the state format. Its top byte depends on the action alone; see halves.waiting.
 func hash(service, action, id string) uint64 {
-	return max(1, xxh3.HashString(id)^xxh3.HashString(action)*3^xxh3.HashString(service)*5)
+	kind := xxh3.HashString(action)
+	return max(1, kind^xxh3.HashStringSeed(id, kind+uint64(len(service))<<8+uint64(service[0]))>>8)
 }
 
 func (t *Tracker) paired(p *pairing, e *audit.Event) (Operation, bool) {
@@ -83,8 +84,8 @@ func (t *Tracker) paired(p *pairing, e *audit.Event) (Operation, bool) {
 		return Operation{}, false // a refused request starts nothing
 	}
 	h := halfOf(hash(p.service, p.opener, id), opens, e)
-	if other := t.halves.take(h, p.longest); other != nil {
-		return between(h, *other), true
+	if other, ok := t.halves.take(h, p.longest); ok {
+		return between(h, other), true
 	}
 	t.halves.add(h)
 	return Operation{}, false
@@ -92,23 +93,27 @@ func (t *Tracker) paired(p *pairing, e *audit.Event) (Operation, bool) {
 
 // request pairs an event without a status with the one that has its request id and a status.
 func (t *Tracker) request(e *audit.Event) (Operation, bool) {
-	h := halfOf(hash(e.Service, e.Action, e.RequestID), e.Status == audit.None, e)
-	if !h.opens {
-		if opener := t.halves.take(h, longestRequest); opener != nil {
-			return between(h, *opener), true
+	id := hash(e.Service, e.Action, e.RequestID)
+	if e.Status != audit.None {
+		if t.halves.waiting[id>>56] > 0 {
+			h := halfOf(id, false, e)
+			if opener, ok := t.halves.take(h, longestRequest); ok {
+				return between(h, opener), true
+			}
 		}
-		t.responses.add(response{h.id, h.millis, int64(e.StatusCode)})
+		t.responses.add(response{id, e.Time.UnixMilli(), int64(e.StatusCode)})
 		return Operation{}, false
 	}
+	h := halfOf(id, true, e)
 	if r, ok := t.responses.take(h.id, h.millis); ok {
-		return between(h, half{millis: r.millis, status: strconv.FormatInt(r.status, 10)}), true
+		return between(h, half{h.id, r.millis, labels{status: strconv.FormatInt(r.status, 10)}}), true
 	}
 	t.halves.add(h)
 	return Operation{}, false
 }
 
 func between(opener, closer half) Operation {
-	if closer.opens {
+	if closer.opens() {
 		opener, closer = closer, opener
 	}
 	return Operation{opener.service, opener.action, opener.class, closer.status,

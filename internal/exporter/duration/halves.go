@@ -1,6 +1,7 @@
 package duration
 
 import (
+	"maps"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -14,136 +15,168 @@ import (
 const (
 	halvesTable ledger.Table = "halves"
 	// Many operations never log their second half, so the oldest make way.
-	maxHalves = 50_000
-	maxPerID  = 32
+	maxHalves     = 50_000
+	halvesPerPart = 64
 )
 
 // half is one of the two events of an operation.
 type half struct {
 	id     uint64
 	millis int64
-	opens  bool
-	// An opener has the first three; a closer has the status.
-	service, action, class, status string
-
-	number int64 // in order of arrival
-	gone   bool
+	labels
 }
+
+// An opener has the first three labels, and a closer has the status.
+type labels struct{ service, action, class, status string }
+
+func (l labels) opens() bool { return l.status == "" }
 
 func halfOf(id uint64, opens bool, e *audit.Event) half {
 	if opens {
-		return half{id: id, millis: e.Time.UnixMilli(), opens: true, service: e.Service, action: e.Action, class: e.UserClass}
+		return half{id, e.Time.UnixMilli(), labels{service: e.Service, action: e.Action, class: e.UserClass}}
 	}
-	return half{id: id, millis: e.Time.UnixMilli(), status: e.Status}
+	return half{id, e.Time.UnixMilli(), labels{status: e.Status}}
 }
 
-type halves struct {
-	byID  map[uint64][]*half
-	queue []*half // by number; gone ones are swept out now and then
-	count int
+// waiter is a half that waits for the other.
+type waiter struct {
+	id     uint64
+	millis int64
+	labels unique.Handle[labels] // a copy of the event's strings, and a shared one
+	part   int64
+	older  *waiter // with the same id
+}
 
-	next, firstUnsaved int64
-	deleted            []int64
-	committed          atomic.Int64
+// halves are stored in numbered parts, in order of arrival.
+type halves struct {
+	newest map[uint64]*waiter // by id
+	// waiting counts them by their ids' top byte. Most actions have none, and are spared the map.
+	waiting [256]int32
+	count   int
+
+	parts       map[int64][]*waiter
+	first, last int64
+	unsaved     map[int64]bool
+	committed   atomic.Int64
 }
 
 func loadHalves(tx *ledger.Tx) *halves {
-	hs := &halves{byID: map[uint64][]*half{}}
+	hs := &halves{newest: map[uint64]*waiter{}, parts: map[int64][]*waiter{}, unsaved: map[int64]bool{}}
 	for key, v := range tx.From(halvesTable, "") {
-		hs.next = wire.KeyNumber(key)
-		hs.add(half{id: v.Word(), millis: v.Int(), opens: v.Bool(), service: v.Text(), action: v.Text(), class: v.Text(), status: v.Text()})
+		if hs.last = wire.KeyNumber(key); hs.count == 0 {
+			hs.first = hs.last
+		}
+		var h half
+		for v.More() {
+			if h.id, h.millis = v.Word(), v.Int(); v.Bool() {
+				h.labels = labels{v.Text(), v.Text(), v.Text(), v.Text()}
+			}
+			hs.add(h)
+		}
 	}
 	hs.saved()
 	return hs
 }
 
 func (hs *halves) add(h half) {
-	for _, s := range []*string{&h.service, &h.action, &h.class, &h.status} {
-		if *s != "" {
-			*s = unique.Make(*s).Value() // a copy, and a shared one
+	for hs.count >= maxHalves {
+		if oldest := hs.parts[hs.first]; len(oldest) > 0 {
+			hs.remove(oldest[0])
+		} else {
+			hs.first++
 		}
 	}
-	if same := hs.byID[h.id]; len(same) >= maxPerID {
-		hs.remove(same[0])
+	part, older := hs.parts[hs.last], hs.newest[h.id]
+	if len(part) == halvesPerPart {
+		part = make([]*waiter, 0, halvesPerPart)
+		hs.last++
 	}
-	for hs.count >= maxHalves {
-		hs.remove(hs.queue[0])
-		hs.queue = hs.queue[1:]
-	}
-	if len(hs.queue) > 2*hs.count+1024 {
-		hs.queue = slices.DeleteFunc(hs.queue, func(h *half) bool { return h.gone })
-	}
-	h.number = hs.next
-	hs.next++
+	w := &waiter{h.id, h.millis, unique.Make(h.labels), hs.last, older}
+	hs.parts[hs.last], hs.newest[h.id], hs.unsaved[hs.last] = append(part, w), w, true
+	hs.waiting[h.id>>56]++
 	hs.count++
-	hs.queue, hs.byID[h.id] = append(hs.queue, &h), append(hs.byID[h.id], &h)
+	for depth := 1; older != nil; depth, older = depth+1, older.older { // request ids are not unique
+		if depth == maxProbes {
+			hs.remove(older)
+		}
+	}
 }
 
 // take removes and returns the nearest half that completes h.
-func (hs *halves) take(h half, longest time.Duration) (nearest *half) {
-	best := longest.Milliseconds()
-	for _, other := range hs.byID[h.id] {
-		gap := h.millis - other.millis
-		if h.opens {
+func (hs *halves) take(h half, longest time.Duration) (half, bool) {
+	var nearest *waiter
+	for w, best := hs.newest[h.id], longest.Milliseconds(); w != nil; w = w.older {
+		gap := h.millis - w.millis
+		if h.opens() {
 			gap = -gap
 		}
-		if other.opens != h.opens && gap >= 0 && gap <= best {
-			nearest, best = other, gap
+		if w.labels.Value().opens() != h.opens() && gap >= 0 && gap <= best {
+			nearest, best = w, gap
 		}
 	}
-	if nearest != nil {
-		hs.remove(nearest)
+	if nearest == nil {
+		return half{}, false
 	}
-	return nearest
+	hs.remove(nearest)
+	return half{nearest.id, nearest.millis, nearest.labels.Value()}, true
 }
 
-func (hs *halves) remove(h *half) {
-	if h.gone {
-		return
+func (hs *halves) remove(w *waiter) {
+	switch newer := hs.newest[w.id]; {
+	case newer != w:
+		for newer.older != w {
+			newer = newer.older
+		}
+		newer.older = w.older
+	case w.older != nil:
+		hs.newest[w.id] = w.older
+	default:
+		delete(hs.newest, w.id)
 	}
-	h.gone = true
+	if hs.parts[w.part] = slices.DeleteFunc(hs.parts[w.part], func(other *waiter) bool { return other == w }); len(hs.parts[w.part]) == 0 {
+		delete(hs.parts, w.part)
+	}
+	hs.unsaved[w.part] = true
+	hs.waiting[w.id>>56]--
 	hs.count--
-	if hs.byID[h.id] = slices.DeleteFunc(hs.byID[h.id], func(other *half) bool { return other == h }); len(hs.byID[h.id]) == 0 {
-		delete(hs.byID, h.id)
-	}
-	if h.number < hs.firstUnsaved {
-		hs.deleted = append(hs.deleted, h.number)
-	}
 }
 
 func (hs *halves) expire(before int64) {
-	for _, h := range hs.queue {
-		if h.millis < before {
-			hs.remove(h)
+	for _, part := range hs.parts {
+		for _, w := range slices.Clone(part) {
+			if w.millis < before {
+				hs.remove(w)
+			}
 		}
 	}
 }
 
+// save writes labels only where they differ from those of the half before.
 func (hs *halves) save(tx *ledger.Tx) {
-	for _, number := range hs.deleted {
-		tx.Delete(halvesTable, wire.Key(number))
-	}
-	first := len(hs.queue)
-	for first > 0 && hs.queue[first-1].number >= hs.firstUnsaved {
-		first--
-	}
 	var v wire.Writer
-	for _, h := range hs.queue[first:] {
-		if h.gone {
+	for _, number := range slices.Sorted(maps.Keys(hs.unsaved)) {
+		part := hs.parts[number]
+		if len(part) == 0 {
+			tx.Delete(halvesTable, wire.Key(number))
 			continue
 		}
 		v = v[:0]
-		v.Word(h.id)
-		v.Int(h.millis)
-		v.Bool(h.opens)
-		for _, s := range [...]string{h.service, h.action, h.class, h.status} {
-			v.String(s)
+		for i, w := range part {
+			v.Word(w.id)
+			v.Int(w.millis)
+			differ := i == 0 || w.labels != part[i-1].labels
+			if v.Bool(differ); differ {
+				l := w.labels.Value()
+				for _, s := range [...]string{l.service, l.action, l.class, l.status} {
+					v.String(s)
+				}
+			}
 		}
-		tx.Put(halvesTable, wire.Key(h.number), v)
+		tx.Put(halvesTable, wire.Key(number), v)
 	}
 }
 
 func (hs *halves) saved() {
-	hs.firstUnsaved, hs.deleted = hs.next, hs.deleted[:0]
+	clear(hs.unsaved)
 	hs.committed.Store(int64(hs.count))
 }

@@ -24,6 +24,7 @@ type responses struct {
 
 	// Hash chains over the ring, as entry numbers plus one.
 	newest, older [maxResponses]int64
+	chained       int64
 }
 
 type response struct {
@@ -33,30 +34,34 @@ type response struct {
 
 func loadResponses(tx *ledger.Tx) *responses {
 	rs := &responses{}
-	var total int64
 	for key, v := range tx.From(responsesTable, "") {
-		total = max(total, v.Int())
+		rs.total = max(rs.total, v.Int())
 		for i, millis := wire.KeyNumber(key)*perPart, int64(0); v.More(); i++ {
 			millis += v.Int()
 			rs.ring[i%maxResponses] = response{v.Word(), millis, v.Int()}
 		}
 	}
-	for rs.total = max(0, total-maxResponses); rs.total < total; {
-		rs.add(rs.ring[rs.total%maxResponses])
-	}
-	rs.unsaved = [parts]bool{}
 	return rs
 }
 
 func (rs *responses) add(r response) {
-	at, chain := rs.total%maxResponses, r.id%maxResponses
+	at := rs.total % maxResponses
 	rs.total++
-	rs.ring[at], rs.older[at], rs.newest[chain] = r, rs.newest[chain], rs.total
-	rs.unsaved[at/perPart] = true
+	rs.ring[at], rs.unsaved[at/perPart] = r, true
+}
+
+// chain catches up with the ring. Many accounts have no long requests, and never pay for it.
+func (rs *responses) chain() {
+	for rs.chained = max(rs.chained, rs.total-maxResponses); rs.chained < rs.total; rs.chained++ {
+		at := rs.chained % maxResponses
+		head := &rs.newest[rs.ring[at].id%maxResponses]
+		rs.older[at], *head = *head, rs.chained+1
+	}
 }
 
 // take removes and returns the first response with the id that followed millis.
 func (rs *responses) take(id uint64, millis int64) (r response, found bool) {
+	rs.chain()
 	best, bestAt := longestRequest.Milliseconds(), int64(0)
 	for n, probes := rs.newest[id%maxResponses], 0; n > max(0, rs.total-maxResponses) && probes < maxProbes; probes++ {
 		at := (n - 1) % maxResponses

@@ -6,24 +6,28 @@ import (
 	"net/http"
 	"strings"
 
-	"cloud.google.com/go/storage"
 	"google.golang.org/api/googleapi"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/collector"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/source/remote"
 )
 
+func busy(err error) bool {
+	refusal, ok := errors.AsType[*googleapi.Error](err)
+	return ok && (refusal.Code == http.StatusTooManyRequests || refusal.Code >= 500)
+}
+
 // explain leaves out Google's messages, which name the caller.
-func explain(err error, permission string) error {
+func explain(err error, permission string, notFound error) error {
 	if problem, ok := errors.AsType[remote.Problem](err); ok {
 		return problem
-	} else if errors.Is(err, storage.ErrBucketNotExist) {
-		return remote.Problem{Text: "no such bucket: check its name"}
 	}
 	refusal, ok := errors.AsType[*googleapi.Error](err)
 	switch {
 	case !ok:
 		return remote.Unanswered(err, "STORAGE_EMULATOR_HOST if that is set")
+	case refusal.Code == http.StatusNotFound:
+		return notFound
 	case refusal.Code == http.StatusUnauthorized:
 		return errCredentials
 	case refusal.Code == http.StatusRequestedRangeNotSatisfiable:

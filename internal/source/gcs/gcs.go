@@ -1,9 +1,11 @@
-// Package gcs reads audit logs from Google Cloud Storage.
+// Package gcs reads audit logs from Google Cloud Storage. It uses Google's
+// client for the JSON API: the larger SDK on top of it brings in gRPC's xDS,
+// which would cost every user of the exporter 12 MiB of memory.
 package gcs
 
 import (
 	"context"
-	"errors"
+	"fmt"
 	"io"
 	"net/http"
 	"os"
@@ -11,11 +13,10 @@ import (
 	"strings"
 	"time"
 
-	"cloud.google.com/go/storage"
 	"github.com/googleapis/gax-go/v2"
 	"golang.org/x/oauth2"
-	"google.golang.org/api/iterator"
 	"google.golang.org/api/option"
+	"google.golang.org/api/storage/v1"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/collector"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/source/objectstore"
@@ -23,29 +24,45 @@ import (
 )
 
 type store struct {
-	bucket *storage.BucketHandle
-	root   objectstore.Root
-	opts   remote.Options
+	objects *storage.ObjectsService
+	bucket  string
+	root    objectstore.Root
+	opts    remote.Options
 }
 
 // New returns the source at path, which is bucket/prefix.
 func New(ctx context.Context, path string, opts remote.Options) (*objectstore.Source, error) {
 	client := &http.Client{Transport: opts.Transport()}
-	if os.Getenv("STORAGE_EMULATOR_HOST") == "" {
-		client = &http.Client{Transport: &oauth2.Transport{Base: client.Transport, Source: &defaultTokens{client: client}}}
+	options := []option.ClientOption{option.WithHTTPClient(&http.Client{
+		Transport: &oauth2.Transport{Base: client.Transport, Source: &defaultTokens{client: client}}})}
+	if emulator := os.Getenv("STORAGE_EMULATOR_HOST"); emulator != "" {
+		if !strings.Contains(emulator, "://") {
+			emulator = "http://" + emulator
+		}
+		options = []option.ClientOption{option.WithHTTPClient(client), option.WithEndpoint(strings.TrimSuffix(emulator, "/") + "/storage/v1/")}
 	}
-	sdk, err := storage.NewClient(ctx, option.WithHTTPClient(client))
+	service, err := storage.NewService(ctx, options...)
 	if err != nil {
 		return nil, err
 	}
-	sdk.SetRetry(storage.WithMaxAttempts(3), storage.WithBackoff(gax.Backoff{Initial: 200 * time.Millisecond, Max: 2 * time.Second}))
 	bucket, prefix, _ := strings.Cut(path, "/")
-	s := &store{sdk.Bucket(bucket), objectstore.NewRoot(prefix), opts}
+	s := &store{service.Objects, bucket, objectstore.NewRoot(prefix), opts}
 	return objectstore.New(s.Locate(""), s, objectstore.RemoteListers), nil
 }
 
 func (s *store) Locate(key string) string {
-	return strings.TrimSuffix("gs://"+s.bucket.BucketName()+"/"+s.root.Name(key), "/")
+	return strings.TrimSuffix("gs://"+s.bucket+"/"+s.root.Name(key), "/")
+}
+
+// call makes a request, up to three times if the server is busy.
+func (s *store) call(ctx context.Context, operation string, request func() error) (err error) {
+	s.opts.Counted(operation)
+	backoff := gax.Backoff{Initial: 400 * time.Millisecond}
+	for attempt := 1; ; attempt++ {
+		if err = request(); attempt == 3 || !busy(err) || gax.Sleep(ctx, backoff.Pause()) != nil {
+			return err
+		}
+	}
 }
 
 func (s *store) List(ctx context.Context, folder string, deep bool) (objectstore.Listing, error) {
@@ -53,25 +70,24 @@ func (s *store) List(ctx context.Context, folder string, deep bool) (objectstore
 }
 
 func (s *store) list(ctx context.Context, prefix string, deep bool) (listing objectstore.Listing, err error) {
-	query := &storage.Query{Prefix: prefix, Projection: storage.ProjectionNoACL}
+	request := s.objects.List(s.bucket).Prefix(prefix).Fields("nextPageToken", "prefixes", "items(name,generation,size,timeCreated)").Context(ctx)
 	if !deep {
-		query.Delimiter = "/"
+		request.Delimiter("/")
 	}
-	for pages, token := iterator.NewPager(s.bucket.Objects(ctx, query), 1000, ""), "first"; token != ""; {
-		var page []*storage.ObjectAttrs
-		s.opts.Counted("list")
-		if token, err = pages.NextPage(&page); err != nil {
-			return listing, explain(err, "storage.objects.list")
+	for {
+		var page *storage.Objects
+		if err = s.call(ctx, "list", func() (err error) { page, err = request.Do(); return err }); err != nil {
+			return listing, explain(err, "storage.objects.list", remote.Problem{Text: "no such bucket: check its name"})
 		}
-		for _, o := range page {
-			if o.Prefix != "" {
-				listing.Folders = append(listing.Folders, o.Prefix)
-			} else {
-				listing.Objects = append(listing.Objects, collector.Object{Key: o.Name, Version: strconv.FormatInt(o.Generation, 10), Size: o.Size, Modified: o.Created})
-			}
+		for _, o := range page.Items {
+			created, _ := time.Parse(time.RFC3339, o.TimeCreated) // without it an object counts as old
+			listing.Objects = append(listing.Objects, collector.Object{Key: o.Name, Version: strconv.FormatInt(o.Generation, 10), Size: int64(o.Size), Modified: created})
 		}
+		if listing.Folders = append(listing.Folders, page.Prefixes...); page.NextPageToken == "" {
+			return listing, nil
+		}
+		request.PageToken(page.NextPageToken)
 	}
-	return listing, nil
 }
 
 func (s *store) Open(ctx context.Context, o collector.Object, offset int64) (io.ReadCloser, error) {
@@ -79,24 +95,21 @@ func (s *store) Open(ctx context.Context, o collector.Object, offset int64) (io.
 	if err != nil {
 		return nil, err
 	}
-	s.opts.Counted("get")
+	request := s.objects.Get(s.bucket, s.root.Name(o.Key)).Generation(generation).Context(ctx)
 	// As stored: a server that decompresses on the way ignores ranges.
-	body, err := s.bucket.Object(s.root.Name(o.Key)).Generation(generation).ReadCompressed(true).NewRangeReader(ctx, offset, -1)
-	if errors.Is(err, storage.ErrObjectNotExist) {
-		return nil, collector.ErrGone
-	} else if err != nil {
-		return nil, explain(err, "storage.objects.get")
+	if request.Header().Set("Accept-Encoding", "gzip"); offset > 0 {
+		request.Header().Set("Range", fmt.Sprintf("bytes=%d-", offset))
 	}
-	return explainedBody{body}, nil
-}
-
-// explainedBody covers the requests that the SDK makes when a body breaks off.
-type explainedBody struct{ io.ReadCloser }
-
-func (b explainedBody) Read(p []byte) (int, error) {
-	n, err := b.ReadCloser.Read(p)
-	if err != nil && err != io.EOF { //nolint:errorlint // only the bare EOF is the end of a body
-		err = explain(err, "storage.objects.get")
+	var body io.ReadCloser
+	err = s.call(ctx, "get", func() error {
+		response, err := request.Download() //nolint:bodyclose // the caller does
+		if err == nil {
+			body = response.Body
+		}
+		return err
+	})
+	if err != nil {
+		return nil, explain(err, "storage.objects.get", collector.ErrGone)
 	}
-	return n, err
+	return body, nil
 }

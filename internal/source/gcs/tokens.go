@@ -5,9 +5,9 @@ import (
 	"net/http"
 	"sync"
 
-	"cloud.google.com/go/storage"
 	"golang.org/x/oauth2"
 	"golang.org/x/oauth2/google"
+	"google.golang.org/api/storage/v1"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/source/remote"
 )
@@ -27,7 +27,7 @@ func (d *defaultTokens) Token() (token *oauth2.Token, err error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if d.found == nil {
-		d.found, err = google.DefaultTokenSource(context.WithValue(context.Background(), oauth2.HTTPClient, d.client), storage.ScopeReadOnly)
+		d.found, err = google.DefaultTokenSource(context.WithValue(context.Background(), oauth2.HTTPClient, d.client), storage.DevstorageReadOnlyScope)
 	}
 	if err == nil {
 		token, err = d.found.Token()

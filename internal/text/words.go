@@ -1,0 +1,51 @@
+package text
+
+import (
+	"encoding/binary"
+	"strings"
+	"unsafe"
+)
+
+// These look at eight bytes at once, for the checks that every event goes through.
+
+const (
+	ones  = 0x0101010101010101
+	highs = 0x8080808080808080
+)
+
+// Word returns the eight bytes at s[i:], the first of them lowest.
+func Word(s string, i int) uint64 {
+	_, _ = s[i], s[i+7]
+	return binary.LittleEndian.Uint64((*[8]byte)(unsafe.Add(unsafe.Pointer(unsafe.StringData(s)), i))[:])
+}
+
+// within sets the high bit of each byte of w that is from low to high, which are ASCII.
+func within(w uint64, low, high byte) uint64 {
+	ascii := w &^ highs
+	return (ascii + ones*uint64(0x80-low)) &^ (ascii + ones*uint64(0x7f-high)) &^ w & highs
+}
+
+// IsLowerASCII reports whether s is ASCII without capital letters.
+func IsLowerASCII(s string) bool {
+	if len(s) < 8 {
+		return !strings.ContainsFunc(s, func(r rune) bool { return r >= 0x80 || r >= 'A' && r <= 'Z' })
+	}
+	var found uint64
+	for i := 0; i < len(s); i += 8 {
+		w := Word(s, min(i, len(s)-8))
+		found |= within(w, 'A', 'Z') | w&highs
+	}
+	return found == 0
+}
+
+// IsDigits reports whether s is one or more ASCII digits.
+func IsDigits(s string) bool {
+	if len(s) < 8 {
+		return s != "" && !strings.ContainsFunc(s, func(r rune) bool { return r < '0' || r > '9' })
+	}
+	all := uint64(highs)
+	for i := 0; i < len(s); i += 8 {
+		all &= within(Word(s, min(i, len(s)-8)), '0', '9')
+	}
+	return all == highs
+}
