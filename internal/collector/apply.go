@@ -2,6 +2,7 @@ package collector
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"time"
 
@@ -19,15 +20,17 @@ func (c *Collector) applyJobs(ctx context.Context) (err error) {
 		select {
 		case <-ctx.Done():
 		case <-tick.C:
-			if c.tailing() {
-				err = c.commit(ctx)
+			if c.tailing() && c.flight == nil {
+				err = c.beginCommit(ctx)
 			}
+		case result := <-c.landed():
+			err = c.land(ctx, result)
 		case j := <-c.applyQueue:
 			err = c.applyJob(ctx, j)
 		}
 	}
 	if err != nil {
-		return err
+		return errors.Join(err, c.finishCommit(ctx))
 	}
 	return c.commit(ctx)
 }
@@ -76,9 +79,17 @@ func (c *Collector) applyJob(ctx context.Context, j *job) error {
 
 // makeRoom commits when memory calls for it, and waits while the sink is full.
 func (c *Collector) makeRoom(ctx context.Context) error {
+	need := c.Sink.Need(c.Now())
+	switch {
+	case need == Pause:
+	case c.seen.full():
+		return c.commit(ctx)
+	case need == CommitNow, c.seen.unsaved >= maxUnsaved:
+		return c.beginCommit(ctx)
+	}
 	defer c.paused.Store(false)
-	for need := c.Sink.Need(c.Now()); need >= CommitNow || c.seen.full(); need = c.Sink.Need(c.Now()) {
-		if err := c.commit(ctx); err != nil || need != Pause {
+	for ; need == Pause; need = c.Sink.Need(c.Now()) {
+		if err := c.commit(ctx); err != nil {
 			return err
 		}
 		c.paused.Store(true)

@@ -65,6 +65,7 @@ type Collector struct {
 	// Owned by the goroutine that applies and commits.
 	seen      *seen
 	unsaved   changes
+	flight    *flight
 	baselined bool
 
 	paused, commitFailing atomic.Bool

@@ -18,53 +18,98 @@ type changes struct {
 	swept map[string]map[string]bool
 }
 
-// commit saves everything in one transaction. A tailing collector outlasts a
-// full disk: it reads no further and tries again.
+// flight is a commit on its way to the disk. There is at most one.
+type flight struct {
+	write  func() error
+	result chan error
+	show   func()
+}
+
+// commit saves everything, and returns when that is on the disk and shown.
 func (c *Collector) commit(ctx context.Context) error {
-	if c.Sink.Need(c.Now()) == Nothing && len(c.unsaved.objects)+len(c.unsaved.sources) == 0 && !c.seen.full() && !c.seen.changed() {
+	if err := c.beginCommit(ctx); err != nil {
+		return err
+	} else if err = c.finishCommit(ctx); err != nil {
+		return err
+	}
+	c.seen.trim()
+	return nil
+}
+
+// beginCommit takes a copy of all that has changed, and writes it in one
+// transaction while reading goes on.
+func (c *Collector) beginCommit(ctx context.Context) error {
+	if err := c.finishCommit(ctx); err != nil {
+		return err
+	} else if c.Sink.Need(c.Now()) == Nothing && len(c.unsaved.objects)+len(c.unsaved.sources)+c.seen.unsaved == 0 {
 		return nil
 	}
-	for attempts := 1; ; attempts++ {
-		err := c.tryCommit()
-		if err == nil && attempts > 1 {
-			c.Log.Info("the state can be saved again")
-		}
-		if c.commitFailing.Store(err != nil); err == nil || !c.tailing() || ctx.Err() != nil || errors.Is(err, ledger.ErrDamaged) {
+	staged, expiry := &ledger.Changes{}, c.takeExpiry()
+	for _, key := range slices.Sorted(maps.Keys(c.unsaved.objects)) {
+		staged.Put(objectsTable, key, c.unsaved.objects[key].encode())
+	}
+	for name, state := range c.unsaved.sources {
+		staged.Put(sourcesTable, name, state.encode())
+	}
+	clear(c.unsaved.objects)
+	clear(c.unsaved.sources)
+	c.seen.save(staged)
+	show := c.Sink.Save(staged)
+
+	var expired []Day
+	f := &flight{result: make(chan error, 1)}
+	f.write = func() error {
+		return c.Ledger.Update(func(tx *ledger.Tx) {
+			if tx.Apply(staged); expiry != nil {
+				expired = expiry.run(tx)
+			}
+			tx.ReleaseMemory()
+		})
+	}
+	f.show = func() {
+		c.seen.forget(expired)
+		show()
+	}
+	c.flight = f
+	go func() { f.result <- f.write() }()
+	return nil
+}
+
+// landed returns where the commit in flight reports, or nil, on which a select waits for ever.
+func (c *Collector) landed() <-chan error {
+	if c.flight == nil {
+		return nil
+	}
+	return c.flight.result
+}
+
+func (c *Collector) finishCommit(ctx context.Context) error {
+	if c.flight == nil {
+		return nil
+	}
+	return c.land(ctx, <-c.flight.result)
+}
+
+// land ends the commit in flight. A tailing collector outlasts a full disk: it
+// reads no further and writes the same changes again.
+func (c *Collector) land(ctx context.Context, err error) error {
+	f := c.flight
+	c.flight = nil
+	for attempts := 1; err != nil; attempts++ {
+		if c.commitFailing.Store(true); !c.tailing() || ctx.Err() != nil || errors.Is(err, ledger.ErrDamaged) {
 			return err
-		}
-		if attempts%60 == 1 {
+		} else if attempts%60 == 1 {
 			c.Log.Error("cannot save the state, so reading is paused; nothing is lost; check the disk's free space", "err", err)
 		}
 		select {
 		case <-ctx.Done():
 		case <-time.After(backoff(attempts, 5*time.Second)):
 		}
+		err = f.write()
 	}
-}
-
-func (c *Collector) tryCommit() error {
-	var expired []Day
-	err := c.Ledger.Update(func(tx *ledger.Tx) {
-		for _, key := range slices.Sorted(maps.Keys(c.unsaved.objects)) {
-			tx.Put(objectsTable, key, c.unsaved.objects[key].encode())
-		}
-		for name, state := range c.unsaved.sources {
-			tx.Put(sourcesTable, name, state.encode())
-		}
-		c.seen.save(tx)
-		if c.unsaved.swept != nil {
-			expired = c.expire(tx)
-		}
-		c.Sink.Save(tx)
-		tx.ReleaseMemory()
-	})
-	if err != nil {
-		return err
+	if c.commitFailing.Swap(false) {
+		c.Log.Info("the state can be saved again")
 	}
-	clear(c.unsaved.objects)
-	clear(c.unsaved.sources)
-	c.unsaved.swept = nil
-	c.seen.saved(expired)
-	c.Sink.Saved()
+	f.show()
 	return nil
 }

@@ -3,6 +3,7 @@ package collector
 import (
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
 )
@@ -21,26 +22,43 @@ func (u *changes) expire(source string, listed []Object) {
 	u.swept[source] = undated
 }
 
-// expire drops the state of objects that are never listed again, and then the
-// fingerprints of old days that no remaining object holds events of.
-func (c *Collector) expire(tx *ledger.Tx) []Day {
-	floors := map[string]Day{}
-	floor := c.feeds[0].state.floor
-	for _, f := range c.feeds {
-		floors[f.name], floor = f.state.floor, min(floor, f.state.floor)
-	}
-	removed := c.forgetRemovedSources(tx, floors, floor)
+// expiry is the part of a commit that applies a new horizon.
+type expiry struct {
+	swept   map[string]map[string]bool
+	floors  map[string]Day // by source
+	floor   Day            // the earliest of them
+	horizon time.Duration
+}
 
+// takeExpiry returns nil unless a horizon has moved since the last commit.
+func (c *Collector) takeExpiry() *expiry {
+	if c.unsaved.swept == nil {
+		return nil
+	}
+	e := &expiry{swept: c.unsaved.swept, floors: map[string]Day{}, floor: c.feeds[0].state.floor, horizon: c.Horizon}
+	for _, f := range c.feeds {
+		e.floors[f.name], e.floor = f.state.floor, min(e.floor, f.state.floor)
+	}
+	if c.unsaved.swept = nil; e.floor != NoDay {
+		c.Sink.Expire(e.floor.Start())
+	}
+	return e
+}
+
+// run drops the state of objects that are never listed again, and then the
+// fingerprints of old days that no remaining object holds events of.
+func (e *expiry) run(tx *ledger.Tx) []Day {
+	removed := e.forgetRemovedSources(tx)
 	pinned := map[dayRange]bool{}
 	var drop []string
 	mark := map[string]objectState{}
 	for id, value := range tx.From(objectsTable, "") {
 		source, key, _ := strings.Cut(id, "\x00")
 		state := decodeObject(value)
-		listed, swept := c.unsaved.swept[source]
+		listed, swept := e.swept[source]
 		missing := swept && state.day == NoDay && !listed[key]
 		// A file must be missing on two days: a volume may be away for a moment.
-		if removed[source] || state.day != NoDay && state.day < floors[source] || missing && state.missing {
+		if removed[source] || state.day != NoDay && state.day < e.floors[source] || missing && state.missing {
 			drop = append(drop, id)
 			continue
 		}
@@ -48,7 +66,7 @@ func (c *Collector) expire(tx *ledger.Tx) []Day {
 			state.missing = missing
 			mark[id] = state
 		}
-		if state.days.first != NoDay && state.days.first < floor {
+		if state.days.first != NoDay && state.days.first < e.floor {
 			pinned[state.days] = true
 		}
 	}
@@ -58,11 +76,7 @@ func (c *Collector) expire(tx *ledger.Tx) []Day {
 	for id, state := range mark {
 		tx.Put(objectsTable, id, state.encode())
 	}
-	if floor == NoDay {
-		return nil
-	}
-	c.Sink.Expire(floor.Start())
-	days := slices.DeleteFunc(storedDays(tx, floor), func(day Day) bool {
+	days := slices.DeleteFunc(storedDays(tx, e.floor), func(day Day) bool {
 		for days := range pinned {
 			if days.first <= day && day <= days.last {
 				return true
@@ -75,12 +89,12 @@ func (c *Collector) expire(tx *ledger.Tx) []Day {
 }
 
 // forgetRemovedSources drops the sources that have been out of the settings for a whole horizon.
-func (c *Collector) forgetRemovedSources(tx *ledger.Tx, configured map[string]Day, floor Day) map[string]bool {
+func (e *expiry) forgetRemovedSources(tx *ledger.Tx) map[string]bool {
 	removed := map[string]bool{}
 	for name, value := range tx.From(sourcesTable, "") {
 		state := decodeSource(value)
-		lastSeen := max(DayOf(state.began), DayOf(state.floor.Start().Add(c.Horizon)))
-		if _, ok := configured[name]; !ok && lastSeen < floor {
+		lastSeen := max(DayOf(state.began), DayOf(state.floor.Start().Add(e.horizon)))
+		if _, ok := e.floors[name]; !ok && lastSeen < e.floor {
 			removed[name] = true
 		}
 	}

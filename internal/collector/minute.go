@@ -32,16 +32,17 @@ func (m *minute) load(tx *ledger.Tx) {
 }
 
 // save rewrites the last part that had room, and writes those after it.
-func (m *minute) save(tx *ledger.Tx, value *wire.Writer) {
+func (m *minute) save(changes *ledger.Changes, value *wire.Writer) {
 	index := m.stored / perPart
 	for part := range slices.Chunk(m.all[index*perPart:], perPart) {
 		*value = (*value)[:0]
 		for _, fingerprint := range part {
 			value.Word(fingerprint)
 		}
-		tx.Put(seenTable, wire.Key(m.number, int64(index)), *value)
+		changes.Put(seenTable, wire.Key(m.number, int64(index)), *value)
 		index++
 	}
+	m.stored = len(m.all)
 }
 
 // enter puts a fingerprint in the table, and reports whether it is new there.
@@ -59,7 +60,7 @@ func (m *minute) enter(fingerprint uint64) bool {
 }
 
 // maxSlots bounds all tables together.
-const maxSlots = 512 << 10
+const maxSlots = 128 << 10
 
 // tables lends hash tables to the minutes in use. Files come roughly in time
 // order, so a few tables, used again and again, serve a cache of many minutes.

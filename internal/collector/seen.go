@@ -1,7 +1,7 @@
 package collector
 
 import (
-	"maps"
+	"cmp"
 	"slices"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/audit"
@@ -19,6 +19,7 @@ const (
 	// maxCached bounds the fingerprints in memory, counting a minute's overhead as minuteCost of them.
 	maxCached  = 1 << 20
 	minuteCost = 16
+	maxUnsaved = 300 << 10
 )
 
 // seen holds 64 bits of each event's fingerprint, on disk by the minute of the
@@ -27,10 +28,11 @@ type seen struct {
 	ledger    *ledger.Ledger
 	minutes   map[int64]*minute
 	current   *minute
+	changed   []*minute
 	tables    tables
 	cached    int
 	largest   int
-	unsaved   bool
+	unsaved   int
 	forgotten map[Day]bool
 }
 
@@ -72,41 +74,42 @@ func (s *seen) add(e *audit.Event) (verdict, error) {
 	if !s.tables.add(m, max(e.Fingerprint.Lo, 1)) {
 		return repeated, nil
 	}
-	s.cached++
-	s.unsaved, s.largest = true, max(s.largest, len(m.all))
+	if s.cached++; len(m.all) == m.stored+1 {
+		s.changed = append(s.changed, m)
+	}
+	s.unsaved, s.largest = s.unsaved+1, max(s.largest, len(m.all))
 	return fresh, nil
 }
-
-func (s *seen) changed() bool { return s.unsaved }
 
 // full leaves room for a few of the largest minute, which would otherwise be loaded over and over.
 func (s *seen) full() bool { return s.cached > max(maxCached, 4*s.largest) }
 
-func (s *seen) save(tx *ledger.Tx) {
-	if !s.unsaved {
-		return
-	}
+func (s *seen) save(changes *ledger.Changes) {
 	var value wire.Writer
-	for _, number := range slices.Sorted(maps.Keys(s.minutes)) {
-		if m := s.minutes[number]; m.stored < len(m.all) {
-			m.save(tx, &value)
-		}
+	slices.SortFunc(s.changed, func(a, b *minute) int { return cmp.Compare(a.number, b.number) })
+	for _, m := range s.changed {
+		m.save(changes, &value)
+	}
+	s.changed, s.unsaved = nil, 0
+}
+
+// trim empties a full cache. Everything in it must have been committed.
+func (s *seen) trim() {
+	if s.full() {
+		s.empty()
 	}
 }
 
-func (s *seen) saved(expired []Day) {
-	for _, day := range expired {
+func (s *seen) empty() {
+	s.minutes, s.current, s.tables, s.cached, s.largest = map[int64]*minute{}, nil, tables{}, 0, 0
+}
+
+// forget follows a commit during which nothing was read, as every commit that expires is.
+func (s *seen) forget(days []Day) {
+	for _, day := range days {
 		s.forgotten[day] = true
+		s.empty()
 	}
-	switch {
-	case s.full() || len(expired) > 0:
-		s.minutes, s.current, s.tables, s.cached, s.largest = map[int64]*minute{}, nil, tables{}, 0, 0
-	case s.unsaved:
-		for _, m := range s.minutes {
-			m.stored = len(m.all)
-		}
-	}
-	s.unsaved = false
 }
 
 // storedDays returns the days before floor that have fingerprints.

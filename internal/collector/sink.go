@@ -10,7 +10,7 @@ import (
 )
 
 // Sink is what becomes of events. One goroutine calls all its methods. It
-// keeps its changes in memory until Save, and shows none before Saved.
+// keeps its changes in memory until Save, and shows none before they are committed.
 type Sink interface {
 	// Consume takes a batch, whose memory is reused after the call.
 	Consume(b *Batch)
@@ -20,10 +20,9 @@ type Sink interface {
 	Expire(floor time.Time)
 	// Need says what the collector must do for the sink.
 	Need(now time.Time) Need
-	// Save writes the changes. If the commit fails, it is called again.
-	Save(tx *ledger.Tx)
-	// Saved says that the commit succeeded.
-	Saved()
+	// Save adds what has changed to a commit. show is called when that is on the
+	// disk, by which time further batches may have been consumed.
+	Save(changes *ledger.Changes) (show func())
 }
 
 // Stateless is all of a Sink but Consume, for one that keeps nothing in the ledger.
@@ -31,11 +30,10 @@ type Stateless struct{}
 
 //revive:disable:exported The Sink interface describes these.
 
-func (Stateless) Baseline(time.Time)  {}
-func (Stateless) Expire(time.Time)    {}
-func (Stateless) Need(time.Time) Need { return Nothing }
-func (Stateless) Save(*ledger.Tx)     {}
-func (Stateless) Saved()              {}
+func (Stateless) Baseline(time.Time)          {}
+func (Stateless) Expire(time.Time)            {}
+func (Stateless) Need(time.Time) Need         { return Nothing }
+func (Stateless) Save(*ledger.Changes) func() { return func() {} }
 
 //revive:enable:exported
 

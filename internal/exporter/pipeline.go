@@ -4,6 +4,7 @@ package exporter
 
 import (
 	"log/slog"
+	"slices"
 	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/collector"
@@ -91,22 +92,15 @@ func (p *pipeline) Need(now time.Time) (need collector.Need) {
 	return need
 }
 
-func (p *pipeline) Save(tx *ledger.Tx) {
-	p.metrics.Save(tx)
-	p.durations.Save(tx)
-	p.detector.Save(tx)
-	p.activity.Save(tx)
+func (p *pipeline) Save(changes *ledger.Changes) func() {
+	p.detector.Save(changes)
+	shows := []func(){p.durations.Save(changes), p.activity.Save(changes), p.metrics.Save(changes)}
 	if p.outbox != nil {
-		p.outbox.Save(tx)
+		shows = slices.Insert(shows, 0, p.outbox.Save(changes)) // so that no scrape shows an event counted but not queued
 	}
-}
-
-func (p *pipeline) Saved() {
-	p.durations.Saved()
-	p.detector.Saved()
-	p.activity.Saved()
-	if p.outbox != nil {
-		p.outbox.Saved()
+	return func() {
+		for _, show := range shows {
+			show()
+		}
 	}
-	p.metrics.Saved()
 }

@@ -65,20 +65,17 @@ func (m *mortal) Need(now time.Time) collector.Need {
 	return collector.CommitNow
 }
 
-var errKilled = errors.New("killed")
-
-func (m *mortal) Save(tx *ledger.Tx) {
+func (m *mortal) Save(changes *ledger.Changes) (show func()) {
 	if !m.pass(beforeSaving) {
-		m.Sink.Save(tx)
+		show = m.Sink.Save(changes)
 	}
 	if m.pass(beforeCommitting) {
-		tx.Fail(errKilled)
+		changes.Put("killed", "", nil) // bbolt refuses an empty key, and rolls back what came before
 	}
-}
-
-func (m *mortal) Saved() {
-	if !m.pass(beforeShowing) {
-		m.Sink.Saved()
+	return func() {
+		if !m.pass(beforeShowing) {
+			show()
+		}
 	}
 }
 
@@ -135,7 +132,7 @@ func (w *world) crash() {
 	ctx, cancel := context.WithCancel(w.t.Context())
 	defer cancel()
 	w.sink.at, w.sink.after, w.sink.cancel = 1+w.rand.IntN(crashPoints-1), w.rand.IntN(3), cancel
-	if err := w.collector.Once(ctx); !errors.Is(err, errKilled) {
+	if err := w.collector.Once(ctx); !w.sink.dead {
 		Must(w.t, err)
 	}
 	w.scrape()

@@ -28,14 +28,12 @@ const (
 // ErrChanged means that the bytes before a Position are not the ones that were read.
 var ErrChanged = errors.New("the file's earlier content has changed")
 
-var castagnoli = crc32.MakeTable(crc32.Castagnoli)
-
 // Position is a place between two records from which reading can go on. The
 // zero Position is the start, and the only one in a compressed or UTF-16 file.
 type Position struct {
 	Offset       int64
 	Line         int64  // line breaks before Offset
-	Sum, TailSum uint32 // CRC-32C of all bytes before Offset, and of the last TailSize
+	Sum, TailSum uint32 // CRC-32 of all bytes before Offset, and of the last TailSize
 	Header       string // a CSV file's header row
 	Nest         Nest
 	Skip         int // inside a broken record, its indent plus one; negative if it spans lines
@@ -235,10 +233,10 @@ func (r *Reader) pass(b []byte) {
 		return
 	}
 	r.at.Offset += int64(len(b))
-	r.at.Sum = crc32.Update(r.at.Sum, castagnoli, b)
+	r.at.Sum = crc32.Update(r.at.Sum, crc32.IEEETable, b)
 	b = b[max(0, len(b)-TailSize):]
 	r.tail = append(r.tail[:copy(r.tail, r.tail[max(0, len(r.tail)+len(b)-TailSize):])], b...)
-	r.at.TailSum = crc32.Checksum(r.tail, castagnoli)
+	r.at.TailSum = crc32.Checksum(r.tail, crc32.IEEETable)
 }
 
 // fill is io.ReadFull, except that it passes on the reader's own error: a

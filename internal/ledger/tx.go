@@ -72,26 +72,6 @@ func (tx *Tx) Get(table Table, key string, read func(*wire.Reader)) bool {
 	return ok
 }
 
-// Put stores a copy of value.
-func (tx *Tx) Put(table Table, key string, value wire.Writer) {
-	bucket, err := tx.raw.CreateBucketIfNotExists([]byte(table))
-	if err != nil {
-		tx.Fail(err)
-		return
-	}
-	bucket.FillPercent = 1 // most tables grow at their end, where half-full pages would stay so
-	name := []byte(key)
-	stored := append(make([]byte, 0, len(value)+sumSize), value...)
-	tx.Fail(bucket.Put(name, binary.LittleEndian.AppendUint32(stored, checksum(name, value))))
-}
-
-// Delete removes key, if it is there.
-func (tx *Tx) Delete(table Table, key string) {
-	if bucket := tx.raw.Bucket([]byte(table)); bucket != nil {
-		tx.Fail(bucket.Delete([]byte(key)))
-	}
-}
-
 // DeleteRange removes the keys from first up to, but not including, limit.
 func (tx *Tx) DeleteRange(table Table, first, limit string) {
 	var keys []string

@@ -150,7 +150,4 @@ func (en *Engine) Behind(e *audit.Event, wanted func(id string) bool) (may, sure
 func (en *Engine) Expire(floor time.Time) { en.windows.expire(floor.UnixMilli()) }
 
 // Save writes the windows that have changed.
-func (en *Engine) Save(tx *ledger.Tx) { en.windows.save(tx) }
-
-// Saved ends a commit.
-func (en *Engine) Saved() { en.windows.saved() }
+func (en *Engine) Save(changes *ledger.Changes) { en.windows.save(changes) }

@@ -141,14 +141,14 @@ func (ws *windows) expire(floor int64) {
 	}
 }
 
-func (ws *windows) save(tx *ledger.Tx) {
+func (ws *windows) save(changes *ledger.Changes) {
 	for _, key := range ws.dropped {
-		tx.Delete(windowsTable, key)
+		changes.Delete(windowsTable, key)
 	}
 	slices.SortFunc(ws.unsaved, func(a, b *kept) int { return cmp.Compare(a.actor, b.actor) })
 	var v wire.Writer
 	for _, k := range ws.unsaved {
-		if k.weight() == emptyWeight {
+		if k.unsaved = false; k.weight() == emptyWeight {
 			continue // dropped since it changed
 		}
 		v = v[:0]
@@ -163,13 +163,7 @@ func (ws *windows) save(tx *ledger.Tx) {
 			v.Word(m.id.Hi)
 			v.Word(m.id.Lo)
 		}
-		tx.Put(windowsTable, k.key(), v)
-	}
-}
-
-func (ws *windows) saved() {
-	for _, k := range ws.unsaved {
-		k.unsaved = false
+		changes.Put(windowsTable, k.key(), v)
 	}
 	ws.unsaved, ws.dropped = nil, nil
 }

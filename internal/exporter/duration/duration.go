@@ -124,15 +124,11 @@ func between(opener, closer half) Operation {
 func (t *Tracker) Expire(floor time.Time) { t.halves.expire(floor.Add(-longestRequest).UnixMilli()) }
 
 // Save writes what has changed.
-func (t *Tracker) Save(tx *ledger.Tx) {
-	t.halves.save(tx)
-	t.responses.save(tx)
-}
-
-// Saved ends a commit.
-func (t *Tracker) Saved() {
-	t.halves.saved()
-	t.responses.unsaved = [parts]bool{}
+func (t *Tracker) Save(changes *ledger.Changes) (show func()) {
+	t.halves.save(changes)
+	t.responses.save(changes)
+	count := int64(t.halves.count)
+	return func() { t.halves.committed.Store(count) }
 }
 
 // Unmatched returns how many halves wait. It is safe for concurrent use.

@@ -74,7 +74,8 @@ func loadHalves(tx *ledger.Tx) *halves {
 			hs.add(h)
 		}
 	}
-	hs.saved()
+	clear(hs.unsaved)
+	hs.committed.Store(int64(hs.count))
 	return hs
 }
 
@@ -152,12 +153,12 @@ func (hs *halves) expire(before int64) {
 }
 
 // save writes labels only where they differ from those of the half before.
-func (hs *halves) save(tx *ledger.Tx) {
+func (hs *halves) save(changes *ledger.Changes) {
 	var v wire.Writer
 	for _, number := range slices.Sorted(maps.Keys(hs.unsaved)) {
 		part := hs.parts[number]
 		if len(part) == 0 {
-			tx.Delete(halvesTable, wire.Key(number))
+			changes.Delete(halvesTable, wire.Key(number))
 			continue
 		}
 		v = v[:0]
@@ -172,11 +173,7 @@ func (hs *halves) save(tx *ledger.Tx) {
 				}
 			}
 		}
-		tx.Put(halvesTable, wire.Key(number), v)
+		changes.Put(halvesTable, wire.Key(number), v)
 	}
-}
-
-func (hs *halves) saved() {
 	clear(hs.unsaved)
-	hs.committed.Store(int64(hs.count))
 }

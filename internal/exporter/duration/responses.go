@@ -76,13 +76,13 @@ func (rs *responses) take(id uint64, millis int64) (r response, found bool) {
 	return r, found
 }
 
-func (rs *responses) save(tx *ledger.Tx) {
+func (rs *responses) save(changes *ledger.Changes) {
 	var v wire.Writer
 	for part := range int64(parts) {
 		if !rs.unsaved[part] {
 			continue
 		}
-		v = v[:0]
+		v, rs.unsaved[part] = v[:0], false
 		v.Int(rs.total)
 		var previous int64
 		for _, r := range rs.ring[part*perPart : min((part+1)*perPart, rs.total)] {
@@ -91,6 +91,6 @@ func (rs *responses) save(tx *ledger.Tx) {
 			v.Int(r.status)
 			previous = r.millis
 		}
-		tx.Put(responsesTable, wire.Key(part), v)
+		changes.Put(responsesTable, wire.Key(part), v)
 	}
 }

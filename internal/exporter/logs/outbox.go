@@ -73,6 +73,7 @@ type Outbox struct {
 	openSince    time.Time
 	unsaved      []parcel
 	unsavedBytes int64
+	savingBytes  int64 // in the commit that is on its way
 	next         int64
 
 	filled chan struct{}
@@ -128,38 +129,30 @@ func (o *Outbox) seal() {
 // Need pauses the collector at the limit, which one batch may overshoot.
 func (o *Outbox) Need() collector.Need {
 	switch stats := o.Stats(); {
-	case stats.Bytes+o.unsavedBytes >= stats.Limit:
+	case stats.Bytes+o.savingBytes+o.unsavedBytes >= stats.Limit:
 		return collector.Pause
-	case o.unsavedBytes >= maxUnsaved, stats.Records == 0 && len(o.unsaved) >= 4: // the sender is waiting
+	case o.unsavedBytes >= maxUnsaved, stats.Records == 0 && o.savingBytes == 0 && len(o.unsaved) >= 4: // the sender is waiting
 		return collector.CommitNow
 	}
 	return collector.Nothing // the events that it holds have changed the metrics
 }
 
-// Save writes the new records.
-func (o *Outbox) Save(tx *ledger.Tx) {
+// Save writes the new records; show hands them to the sender.
+func (o *Outbox) Save(changes *ledger.Changes) (show func()) {
 	o.seal()
-	for i, p := range o.unsaved {
-		tx.Put(queueTable, wire.Key(o.next+int64(i)), p.encode())
+	var records int64
+	for _, p := range o.unsaved {
+		changes.Put(queueTable, wire.Key(o.next), p.encode())
+		o.next, records = o.next+1, records+p.records
 	}
-}
-
-// Saved hands the committed records to the sender.
-func (o *Outbox) Saved() {
-	if len(o.unsaved) == 0 {
-		return
-	}
-	o.update(func(s *Stats) {
-		for _, p := range o.unsaved {
-			s.Records += p.records
+	o.unsaved, o.unsavedBytes, o.savingBytes = nil, 0, o.unsavedBytes
+	return func() {
+		o.update(func(s *Stats) { s.Records, s.Bytes = s.Records+records, s.Bytes+o.savingBytes })
+		o.savingBytes = 0
+		select {
+		case o.filled <- struct{}{}:
+		default:
 		}
-		s.Bytes += o.unsavedBytes
-	})
-	o.next += int64(len(o.unsaved))
-	o.unsaved, o.unsavedBytes = nil, 0
-	select {
-	case o.filled <- struct{}{}:
-	default:
 	}
 }
 

@@ -33,13 +33,16 @@ type sample struct {
 	held bool
 }
 
+func (s *series) sample() *sample {
+	return &sample{layout: s.family.layout, values: values{s.value, slices.Clone(s.counts)}, held: s.held}
+}
+
 // show needs r.mu once the Registry is shared.
-func (r *Registry) show(s *series) {
+func (r *Registry) show(s *series, next *sample) {
 	if s.hidden {
 		return
 	}
 	shown := &r.shown[s.family.metric]
-	next := &sample{layout: s.family.layout, values: values{s.value, slices.Clone(s.counts)}, held: s.held}
 	if s.slot > 0 {
 		next.labels = (*shown)[s.slot-1].labels
 		(*shown)[s.slot-1] = next

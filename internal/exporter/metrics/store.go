@@ -34,7 +34,7 @@ func Load(tx *ledger.Tx, opts Options) *Registry {
 	}
 	for _, f := range r.families {
 		for _, s := range f.series {
-			r.show(s)
+			r.show(s, s.sample())
 		}
 		if slices.Contains(f.open, true) {
 			r.find(Overflow, Prefix+f.Name)
@@ -113,35 +113,47 @@ func (r *Registry) Changed(now time.Time) bool {
 	return len(r.unsaved) > 0 || r.unsavedState
 }
 
-// Save writes what has changed.
-func (r *Registry) Save(tx *ledger.Tx) {
+// Save writes what has changed; show makes those values visible, all at once.
+func (r *Registry) Save(changes *ledger.Changes) (show func()) {
 	if r.unsavedState {
-		r.saveState(tx)
+		r.saveState(changes)
 	}
 	for _, key := range r.obsolete {
-		tx.Delete(seriesTable, key)
+		changes.Delete(seriesTable, key)
 	}
 	// bbolt inserts in key order far faster than at random.
 	slices.SortFunc(r.unsaved, func(a, b *series) int {
 		return cmp.Or(cmp.Compare(a.family.Name, b.family.Name), cmp.Compare(a.key, b.key))
 	})
 	var value wire.Writer
-	for _, s := range r.unsaved {
+	samples := make([]*sample, len(r.unsaved))
+	for i, s := range r.unsaved {
 		value = value[:0]
 		value.Bool(s.held)
 		value.Float(s.value)
 		for _, n := range s.counts {
 			value.Int(int64(n))
 		}
-		tx.Put(seriesTable, s.storedKey(), value)
+		changes.Put(seriesTable, s.storedKey(), value)
+		s.unsaved, samples[i] = false, s.sample()
+	}
+	saved, baseline := r.unsaved, r.baseline
+	r.unsaved, r.obsolete, r.unsavedState = nil, nil, false
+	return func() {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		for i, s := range saved {
+			r.show(s, samples[i])
+		}
+		r.shownSince = baseline
 	}
 }
 
-func (r *Registry) saveState(tx *ledger.Tx) {
+func (r *Registry) saveState(changes *ledger.Changes) {
 	if !r.baseline.IsZero() {
 		var value wire.Writer
 		value.Int(r.baseline.UnixMilli())
-		tx.Put(stateTable, "baseline", value)
+		changes.Put(stateTable, "baseline", value)
 	}
 	for _, f := range r.families {
 		var value wire.Writer
@@ -149,18 +161,7 @@ func (r *Registry) saveState(tx *ledger.Tx) {
 			value.Float(bound)
 		}
 		if f.Type == Histogram {
-			tx.Put(stateTable, f.Name, value)
+			changes.Put(stateTable, f.Name, value)
 		}
 	}
-}
-
-// Saved shows the committed values, all at once.
-func (r *Registry) Saved() {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	for _, s := range r.unsaved {
-		s.unsaved = false
-		r.show(s)
-	}
-	r.unsaved, r.obsolete, r.unsavedState, r.shownSince = r.unsaved[:0], nil, false, r.baseline
 }

@@ -42,7 +42,7 @@ type snapshot struct {
 
 // LoadActivity returns the Activity that tx holds.
 func LoadActivity(tx *ledger.Tx) *Activity {
-	a := &Activity{buckets: map[int64]*page.Bucket{}, unsaved: true}
+	a := &Activity{buckets: map[int64]*page.Bucket{}}
 	tx.Get(activityTable, "buckets", func(r *wire.Reader) {
 		for r.More() {
 			number := r.Int()
@@ -54,7 +54,7 @@ func LoadActivity(tx *ledger.Tx) *Activity {
 			a.rejects = append(a.rejects, reject{time.UnixMilli(r.Int()), r.Text(), r.Text(), r.Text()})
 		}
 	})
-	a.Saved()
+	a.shown.Store(a.snapshot())
 	return a
 }
 
@@ -83,10 +83,11 @@ func (a *Activity) Batch(b *collector.Batch) {
 }
 
 // Save writes what has changed.
-func (a *Activity) Save(tx *ledger.Tx) {
+func (a *Activity) Save(changes *ledger.Changes) (show func()) {
 	if !a.unsaved {
-		return
+		return func() {}
 	}
+	a.unsaved = false
 	maps.DeleteFunc(a.buckets, func(number int64, _ *page.Bucket) bool { return number <= a.newest-bucketCount })
 	var buckets, rejects wire.Writer
 	for number, b := range a.buckets {
@@ -100,15 +101,13 @@ func (a *Activity) Save(tx *ledger.Tx) {
 			rejects.String(s)
 		}
 	}
-	tx.Put(activityTable, "buckets", buckets)
-	tx.Put(activityTable, "rejects", rejects)
+	changes.Put(activityTable, "buckets", buckets)
+	changes.Put(activityTable, "rejects", rejects)
+	s := a.snapshot()
+	return func() { a.shown.Store(s) }
 }
 
-// Saved shows what was committed.
-func (a *Activity) Saved() {
-	if !a.unsaved {
-		return
-	}
+func (a *Activity) snapshot() *snapshot {
 	s := &snapshot{rejects: slices.Clone(a.rejects)}
 	slices.Reverse(s.rejects)
 	for number := a.newest - bucketCount + 1; number <= a.newest && a.newest > 0; number++ {
@@ -118,6 +117,5 @@ func (a *Activity) Saved() {
 		}
 		s.buckets = append(s.buckets, bucket)
 	}
-	a.shown.Store(s)
-	a.unsaved = false
+	return s
 }

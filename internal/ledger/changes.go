@@ -1,0 +1,59 @@
+package ledger
+
+import (
+	"encoding/binary"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/wire"
+)
+
+// Changes are writes that are collected first and made later, by Tx.Apply.
+type Changes struct{ list []change }
+
+type change struct {
+	table  Table
+	key    []byte
+	stored []byte // nil to delete
+}
+
+func put(table Table, key string, value wire.Writer) change {
+	both := append(append(make([]byte, 0, len(key)+len(value)+sumSize), key...), value...)
+	both = binary.LittleEndian.AppendUint32(both, checksum(both[:len(key)], value))
+	return change{table, both[:len(key):len(key)], both[len(key):]}
+}
+
+// Put stores a copy of value.
+func (c *Changes) Put(table Table, key string, value wire.Writer) {
+	c.list = append(c.list, put(table, key, value))
+}
+
+// Delete removes key, if it is there.
+func (c *Changes) Delete(table Table, key string) {
+	c.list = append(c.list, change{table: table, key: []byte(key)})
+}
+
+// Apply makes the changes, in order.
+func (tx *Tx) Apply(changes *Changes) {
+	for _, c := range changes.list {
+		tx.apply(c)
+	}
+}
+
+// Put stores a copy of value.
+func (tx *Tx) Put(table Table, key string, value wire.Writer) { tx.apply(put(table, key, value)) }
+
+// Delete removes key, if it is there.
+func (tx *Tx) Delete(table Table, key string) { tx.apply(change{table: table, key: []byte(key)}) }
+
+func (tx *Tx) apply(c change) {
+	bucket, err := tx.raw.CreateBucketIfNotExists([]byte(c.table))
+	if err != nil {
+		tx.Fail(err)
+		return
+	}
+	if c.stored == nil {
+		tx.Fail(bucket.Delete(c.key))
+	} else {
+		bucket.FillPercent = 1 // most tables grow at their end, where half-full pages would stay so
+		tx.Fail(bucket.Put(c.key, c.stored))
+	}
+}
