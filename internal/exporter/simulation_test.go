@@ -65,7 +65,8 @@ func (m *mortal) Need(now time.Time) collector.Need {
 	return collector.CommitNow
 }
 
-func (m *mortal) Save(changes *ledger.Changes) (show func()) {
+func (m *mortal) Save(changes *ledger.Changes) func() {
+	var show func()
 	if !m.pass(beforeSaving) {
 		show = m.Sink.Save(changes)
 	}

@@ -96,8 +96,7 @@ func (s *store) Open(ctx context.Context, o collector.Object, offset int64) (io.
 		return nil, err
 	}
 	request := s.objects.Get(s.bucket, s.root.Name(o.Key)).Generation(generation).Context(ctx)
-	// As stored: a server that decompresses on the way ignores ranges.
-	if request.Header().Set("Accept-Encoding", "gzip"); offset > 0 {
+	if offset > 0 {
 		request.Header().Set("Range", fmt.Sprintf("bytes=%d-", offset))
 	}
 	var body io.ReadCloser
