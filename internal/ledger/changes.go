@@ -17,7 +17,7 @@ type change struct {
 
 func put(table Table, key string, value wire.Writer) change {
 	both := append(append(make([]byte, 0, len(key)+len(value)+sumSize), key...), value...)
-	both = binary.LittleEndian.AppendUint32(both, checksum(both[:len(key)], value))
+	both = binary.LittleEndian.AppendUint32(both, checksum(table, both[:len(key)], value))
 	return change{table, both[:len(key):len(key)], both[len(key):]}
 }
 
@@ -50,10 +50,29 @@ func (tx *Tx) apply(c change) {
 		tx.Fail(err)
 		return
 	}
+	if bucket.Get(c.key) != nil {
+		tx.added--
+	}
 	if c.stored == nil {
 		tx.Fail(bucket.Delete(c.key))
 	} else {
+		tx.added++
 		bucket.FillPercent = 1 // most tables grow at their end, where half-full pages would stay so
 		tx.Fail(bucket.Put(c.key, c.stored))
 	}
+}
+
+// storedEntries returns how many entries the ledger must have, that number's own aside. It shows damage that takes whole ones away.
+func (tx *Tx) storedEntries() (n int64) {
+	tx.Get(metaTable, "entries", func(r *wire.Reader) { n = r.Int() })
+	return n
+}
+
+func (tx *Tx) finish() error {
+	if tx.added != 0 {
+		var value wire.Writer
+		value.Int(tx.storedEntries() + tx.added)
+		tx.Put(metaTable, "entries", value)
+	}
+	return tx.err
 }

@@ -32,7 +32,7 @@ func (l *Ledger) run(transact func(func(*bolt.Tx) error) error, body func(*Tx)) 
 	err = transact(func(raw *bolt.Tx) error {
 		tx := &Tx{raw: raw}
 		body(tx)
-		return tx.err
+		return tx.finish()
 	})
 	switch {
 	case err == nil:

@@ -109,7 +109,7 @@ func create(path string, shard Shard) error {
 		layout.Int(shard.Count)
 		tx.Put(metaTable, "format", version)
 		tx.Put(metaTable, "shard", layout)
-		return tx.err
+		return tx.finish()
 	})
 	if err = errors.Join(err, db.Close()); err != nil {
 		return err
@@ -167,13 +167,14 @@ func (tx *Tx) verifyAll(fileSize int64) {
 		tx.Fail(fmt.Errorf("%w: it is cut short", ErrDamaged))
 		return
 	}
-	read := 0
+	read, entries := 0, int64(-1)
 	tx.Fail(tx.raw.ForEach(func(name []byte, _ *bolt.Bucket) error {
 		var previous []byte
 		for key, stored := range tx.cursor(Table(name), "") {
 			if _, ok := tx.verified(Table(name), key, stored); !ok || bytes.Compare(previous, key) >= 0 {
 				return fmt.Errorf("%w: table %q is out of order", ErrDamaged, name)
 			}
+			entries++
 			if previous, read = key, read+len(stored); read > 16<<20 {
 				tx.ReleaseMemory()
 				read = 0
@@ -181,6 +182,9 @@ func (tx *Tx) verifyAll(fileSize int64) {
 		}
 		return nil
 	}))
+	if want := tx.storedEntries(); entries != want {
+		tx.Fail(fmt.Errorf("%w: it has %d entries and should have %d", ErrDamaged, entries, want))
+	}
 	tx.ReleaseMemory()
 }
 

@@ -9,6 +9,8 @@ import (
 
 	bolt "go.etcd.io/bbolt"
 
+	"github.com/zeebo/xxh3"
+
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/wire"
 )
 
@@ -18,8 +20,9 @@ type Table string
 // Tx is a transaction. Its first error makes the whole transaction fail, so
 // its methods return none.
 type Tx struct {
-	raw *bolt.Tx
-	err error
+	raw   *bolt.Tx
+	err   error
+	added int64 // entries, less those deleted
 }
 
 // Fail makes the transaction fail with err, unless err is nil or it has failed already.
@@ -33,14 +36,14 @@ var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
 const sumSize = 4
 
-// checksum covers key and value: bbolt itself checks only its two meta pages.
-func checksum(key, value []byte) uint32 {
-	return crc32.Update(crc32.Checksum(key, castagnoli), castagnoli, value)
+// checksum is needed because bbolt itself checks only its two meta pages.
+func checksum(table Table, key, value []byte) uint32 {
+	return crc32.Update(crc32.Update(uint32(xxh3.HashString(string(table))), castagnoli, key), castagnoli, value)
 }
 
 func (tx *Tx) verified(table Table, key, stored []byte) ([]byte, bool) {
 	size := len(stored) - sumSize
-	if size < 0 || binary.LittleEndian.Uint32(stored[size:]) != checksum(key, stored[:size]) {
+	if size < 0 || binary.LittleEndian.Uint32(stored[size:]) != checksum(table, key, stored[:size]) {
 		tx.Fail(fmt.Errorf("%w: a checksum in table %q is wrong", ErrDamaged, table))
 		return nil, false
 	}

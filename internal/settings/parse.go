@@ -53,17 +53,13 @@ func Flags() (flags []Flag) {
 	return flags
 }
 
-// flagValue lets a flag replace, and not add to, what the environment has set.
 type flagValue struct {
 	field reflect.Value
 	given bool
 }
 
 func (v *flagValue) Set(s string) error {
-	if !v.given {
-		v.given = true
-		v.field.SetZero()
-	}
+	v.given = true
 	if list, ok := v.field.Addr().Interface().(*List); ok {
 		*list = append(*list, s) // whole, since a path may hold a comma
 		return nil
@@ -74,8 +70,8 @@ func (v *flagValue) Set(s string) error {
 func (*flagValue) String() string { return "" }
 func (*flagValue) Type() string   { return "" }
 
-// Parse reads a command's settings from the environment and then from args,
-// whose other words are sources.
+// Parse reads a command's settings from args, whose other words are
+// sources, and the rest from the environment.
 func Parse(command string, args []string) (*Settings, error) {
 	s := &Settings{}
 	fields, flags := reflect.ValueOf(s).Elem(), pflag.NewFlagSet(command, pflag.ContinueOnError)
@@ -83,27 +79,15 @@ func Parse(command string, args []string) (*Settings, error) {
 	flags.Usage = func() {}
 	values := map[string]*flagValue{}
 	for _, f := range Flags() {
-		// Charts and unit files set variables to nothing, and one environment serves all commands.
-		if applies := slices.Contains(f.Commands, command); !applies || os.Getenv(Variable(f.Name)) == "" {
-			if err := os.Unsetenv(Variable(f.Name)); err != nil {
-				return nil, err
-			}
-		}
 		if slices.Contains(f.Commands, command) {
 			values[f.Name] = &flagValue{field: fields.Field(f.field)}
 			flags.VarP(values[f.Name], f.Name, map[string]string{"output": "o"}[f.Name], "")
 		}
 	}
-	envErr := envconfig.Process("audit", s)
 	if err := flags.Parse(args); errors.Is(err, ErrHelp) {
 		return nil, err
 	} else if err != nil {
 		return nil, Usage(err)
-	}
-	if bad, ok := errors.AsType[*envconfig.ParseError](envErr); ok {
-		return nil, Usage(fmt.Errorf("%s: %w", bad.KeyName, bad.Err))
-	} else if envErr != nil {
-		return nil, envErr
 	}
 	for _, word := range flags.Args() {
 		if values["source"] == nil {
@@ -111,7 +95,32 @@ func Parse(command string, args []string) (*Settings, error) {
 		}
 		_ = values["source"].Set(word) // a List takes any word
 	}
+	if err := s.addEnvironment(values); err != nil {
+		return nil, err
+	}
 	return s, s.finish(command)
+}
+
+// addEnvironment sets what no flag has set, from its variable or its default.
+func (s *Settings) addEnvironment(values map[string]*flagValue) error {
+	for _, f := range Flags() {
+		// envconfig reads every variable. One environment serves all commands, and charts set some to nothing.
+		if value, set := os.LookupEnv(Variable(f.Name)); set && (value == "" || values[f.Name] == nil || values[f.Name].given) {
+			_ = os.Unsetenv(Variable(f.Name))
+			defer os.Setenv(Variable(f.Name), value) //nolint:errcheck // it has just held this value
+		}
+	}
+	var loaded Settings
+	err := envconfig.Process("audit", &loaded)
+	if bad, ok := errors.AsType[*envconfig.ParseError](err); ok {
+		return Usage(fmt.Errorf("%s: %w", bad.KeyName, bad.Err))
+	}
+	for _, f := range Flags() {
+		if values[f.Name] == nil || !values[f.Name].given {
+			reflect.ValueOf(s).Elem().Field(f.field).Set(reflect.ValueOf(loaded).Field(f.field))
+		}
+	}
+	return err
 }
 
 func (s *Settings) finish(command string) (err error) {

@@ -1,6 +1,6 @@
 module github.com/databricks-audit-exporter/databricks-audit-exporter/tools/otelcol
 
-go 1.26.8
+go 1.26.0
 
 require (
 	github.com/open-telemetry/opentelemetry-collector-contrib/connector/countconnector v0.165.0

@@ -1,6 +1,6 @@
 module github.com/databricks-audit-exporter/databricks-audit-exporter/tools/prometheus
 
-go 1.26.8
+go 1.26.7
 
 tool (
 	github.com/prometheus/prometheus/cmd/prometheus

@@ -1,6 +1,6 @@
 module github.com/databricks-audit-exporter/databricks-audit-exporter/tools/servers
 
-go 1.26.8
+go 1.26.0
 
 tool (
 	github.com/fsouza/fake-gcs-server

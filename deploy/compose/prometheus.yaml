@@ -1,0 +1,8 @@
+global:
+  scrape_interval: 15s
+  evaluation_interval: 15s
+rule_files: [rules.yaml]
+scrape_configs:
+  - job_name: databricks-audit
+    static_configs:
+      - targets: ["exporter:10120"]

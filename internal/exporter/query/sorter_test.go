@@ -1,0 +1,29 @@
+package query
+
+import (
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/audit"
+	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
+)
+
+func TestSortingAcrossManyRuns(t *testing.T) {
+	s, r := sorter{runSize: 20_000}, rand.New(rand.NewPCG(1, 1))
+	defer s.close()
+	var want, got []int64
+	for i := range uint64(3000) {
+		e := audit.Event{Time: time.UnixMilli(1767225600000 + r.Int64N(1000)).UTC(), Service: "s", Action: "a", Fingerprint: audit.Fingerprint{Lo: i}}
+		want = append(want, e.Time.UnixMilli()*10_000+int64(i))
+		Must(t, s.add(&e))
+	}
+	Equal(t, "it went to the disk", len(s.runEnds) > 50, true)
+	Must(t, s.each(t.Context(), audit.NewDecoder(nil), func(e *audit.Event) error {
+		got = append(got, e.Time.UnixMilli()*10_000+int64(e.Fingerprint.Lo))
+		return nil
+	}))
+	slices.Sort(want)
+	Equal(t, "all, in order", slices.Equal(got, want), true)
+}

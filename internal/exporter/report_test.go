@@ -1,0 +1,147 @@
+package exporter
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/exporter/report"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
+	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
+)
+
+func reported(t *testing.T, args ...string) (r report.Report) {
+	t.Helper()
+	Must(t, json.Unmarshal([]byte(results(t, "report", append(args, "--format=json")...)), &r))
+	return r
+}
+
+// figures are counted once from the events as they were made, and once from the report.
+type figures map[string]int64
+
+func (f figures) count(e simulate.Event, securable string) {
+	actor := cmp.Or(e.Actor, param(e, "recipient_name"), "(unidentified)")
+	f["action "+e.Action+e.Service]++
+	f["user "+actor]++
+	f["hour "+e.Time.UTC().Format("02 15")]++
+	if id := param(e, "table_id"); securable != "" || id != "" {
+		f["securable "+cmp.Or(securable, "id "+id)]++
+	}
+	if e.Status == 401 || e.Status == 403 {
+		f["denial "+actor+e.Action]++
+	}
+	switch e.Action {
+	case "createTable", "deleteTable", "deleteCatalog":
+		f["lifecycle "+e.Action+securable]++
+	case "updatePermissions":
+		var changes []struct {
+			Principal   string
+			Add, Remove []string
+		}
+		_ = json.Unmarshal([]byte(param(e, "changes")), &changes)
+		f[fmt.Sprint("grant ", actor, len(changes[0].Add) > 0, slices.Concat(changes[0].Add, changes[0].Remove), securable, changes[0].Principal)]++
+	case "deltaSharingQueriedTable":
+		var sizes map[string]string
+		if json.Unmarshal([]byte(e.Result), &sizes) != nil {
+			f["failures "+actor]++
+			return
+		}
+		rows, _ := strconv.ParseInt(sizes["numRecords"], 10, 64)
+		f["rows "+actor] += rows
+		f["bytes "+actor] += rows * 210
+		fallthrough
+	case "generateTemporaryTableCredential":
+		if key := securable + " " + actor; e.Status == 200 {
+			f[map[bool]string{false: "reads ", true: "writes "}[param(e, "operation") == "READ_WRITE"]+key]++
+			f["first "+key], f["last "+key] = min(cmp.Or(f["first "+key], e.Time.UnixMilli()), e.Time.UnixMilli()), max(f["last "+key], e.Time.UnixMilli())
+		}
+	}
+}
+
+func figuresOf(r report.Report) figures {
+	f := figures{}
+	for _, t := range r.Actions.Rows {
+		f["action "+t.Name+t.Kind] += t.Count
+	}
+	for _, t := range r.Users.Rows {
+		f["user "+t.Name] += t.Count
+	}
+	for _, t := range r.Securables.Rows {
+		f["securable "+t.Name] += t.Count
+	}
+	for _, b := range r.Activity {
+		f["hour "+b.Start.Format("02 15")] += b.Total()
+	}
+	for _, e := range r.Denials.Rows {
+		f["denial "+e.Actor+e.Action]++
+	}
+	for _, e := range r.Lifecycle.Rows {
+		f["lifecycle "+e.Action+e.Securable]++
+	}
+	for _, g := range r.Grants.Rows {
+		f[fmt.Sprint("grant ", g.Actor, g.Change == "grant", g.Privileges, g.Securable, g.Principal)]++
+	}
+	for _, s := range r.Sharing.Rows {
+		f["rows "+s.Recipient], f["bytes "+s.Recipient], f["failures "+s.Recipient] = s.Rows, s.Bytes, s.Failures
+	}
+	for _, a := range r.Access.Rows {
+		key := a.Securable + " " + a.Actor
+		f["reads "+key], f["writes "+key], f["first "+key], f["last "+key] = a.Reads, a.Writes, a.First.UnixMilli(), a.Last.UnixMilli()
+	}
+	return f
+}
+
+func TestReportFiguresMatchAnIndependentCount(t *testing.T) {
+	dir, events := history(t)
+	name, want := securableOf(events), figures{}
+	for _, e := range events {
+		want.count(e, name(e))
+	}
+	r := reported(t, dir, "--limit=100000")
+	got := figuresOf(r)
+	for _, side := range []figures{want, got} {
+		for key := range side {
+			Equal(t, key, got[key], want[key])
+		}
+	}
+	Equal(t, "events", r.Events, int64(len(events)))
+	Equal(t, "denied", r.Denied, r.Denials.Total)
+	Equal(t, "findings", float64(r.Findings.Total), scanned(t, dir).Sum("detections_total"))
+	Equal(t, "the gravest finding", r.Findings.Rows[0].Rule, "verbose_audit_disabled")
+
+	cut := reported(t, dir, "--limit=3")
+	Equal(t, "a cut list keeps its total and its latest rows", fmt.Sprint(cut.Denials), fmt.Sprint(report.List[report.Entry]{Total: r.Denials.Total, Rows: r.Denials.Rows[:3]}))
+	Contains(t, results(t, "report", dir, "--limit=3"), fmt.Sprintf("DENIALS (the latest 3 of %d; --limit shows more)", r.Denied),
+		"granted ALL_PRIVILEGES on catalog people to account users")
+}
+
+func TestAPersonsTimelineAndADatasetsHistory(t *testing.T) {
+	dir, events := history(t)
+	name, attacker := securableOf(events), events[4000].Actor
+	count := func(keep func(simulate.Event) bool) int64 {
+		return int64(len(slices.DeleteFunc(slices.Clone(events), func(e simulate.Event) bool { return !keep(e) })))
+	}
+	person := reported(t, dir, "--user", attacker)
+	Equal(t, "timeline", person.Timeline.Total, count(func(e simulate.Event) bool { return e.Actor == attacker }))
+	Equal(t, "findings", fmt.Sprint(person.ByRule), "[{repeated_failed_logins medium 1 1}]")
+
+	dataset := reported(t, dir, "--securable=retail.curated")
+	Equal(t, "history", dataset.Timeline.Total, count(func(e simulate.Event) bool { return strings.HasPrefix(name(e), "retail.curated") }))
+	Contains(t, fmt.Sprint(dataset.Actions), "getTableById")
+
+	key := "--pseudonym-key-file=" + WriteFile(t, t.TempDir(), "key", []byte("0123456789abcdef"))
+	Lacks(t, results(t, "report", dir, key, "--format=html")+results(t, "report", dir, key, "--user", attacker), "@example.com", "203.0.113.", "acme_", simulate.Secret)
+	pseudonym := reported(t, dir, key, "--user", attacker).Users.Rows[0].Name
+	Equal(t, "events of the pseudonym", reported(t, dir, key, "--user", pseudonym).Events, person.Events)
+}
+
+func TestAReportSaysWhatItLacks(t *testing.T) {
+	dir, _ := history(t)
+	WriteFile(t, dir, "cut.json", []byte(`{"version":"2.0","timesta`))
+	stdout, _, _ := command(t, "report", dir, dir+"/absent", "--user=nobody", "--format=html")
+	Contains(t, stdout, "could not be read as events: 1", "files that could not be read: 1", "no events")
+}
