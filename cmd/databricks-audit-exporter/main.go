@@ -13,6 +13,7 @@ import (
 	"slices"
 	"strings"
 	"syscall"
+	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/exporter"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/settings"
@@ -26,7 +27,11 @@ var version string
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	context.AfterFunc(ctx, stop)   // a second signal ends the process at once
+	context.AfterFunc(ctx, func() {
+		stop() // a second signal ends the process at once
+		// A write to a pipe that nobody reads never returns. The ledger is safe against any end.
+		time.AfterFunc(8*time.Second, func() { os.Exit(1) })
+	})
 	signal.Ignore(syscall.SIGPIPE) // so that "| head" is an error to pass over, and temporary files are cleaned up
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(50) // the heap is mostly buffers without pointers, so collecting it is cheap

@@ -28,6 +28,9 @@ const (
 	fieldAddress
 	fieldAgent
 	fieldEmail
+	fieldOtherEmail // columns that count only if the identity and response say nothing
+	fieldOtherStatus
+	fieldClass
 	fieldSubject
 	fieldStatus
 	fieldError
@@ -68,10 +71,10 @@ var dialects = []dialect{
 		"TimeGenerated": fieldTime, "TimeGenerated [UTC]": fieldTime,
 	}},
 	{name: "table", marker: "event_time", fields: map[string]field{
-		"event_time": fieldTime, "event_id": fieldID, "record_uid": fieldUID,
+		"event_time": fieldTime, "event_id": fieldID, "record_uid": fieldUID, "user_class": fieldClass,
 		// A query that selects a struct's member names the column in one of these ways.
-		"user_identity.email": fieldEmail, "email": fieldEmail, "user_identity.subject_name": fieldSubject,
-		"response.status_code": fieldStatus, "status_code": fieldStatus,
+		"user_identity.email": fieldEmail, "email": fieldOtherEmail, "user_identity.subject_name": fieldSubject,
+		"response.status_code": fieldStatus, "status_code": fieldOtherStatus,
 		"response.error_message": fieldError, "response.result": fieldResult,
 	}},
 }

@@ -142,6 +142,10 @@ func (d *Decoder) identify(e *Event) {
 			e.UserClass, e.Actor = Recipient, cmp.Or(e.Actor, recipient)
 		}
 	}
+	// An export with pseudonyms says what class they had.
+	if class := d.values[fieldClass]; e.UserClass == Unknown && d.values[fieldUID] != "" && className.MatchString(class) {
+		e.UserClass = strings.Clone(class)
+	}
 	if e.Actor == "" && hasSuffixFold(e.Action, "login") {
 		e.Actor = named(trim(e.Params.Get("user")))
 	}

@@ -73,19 +73,21 @@ func TestUserClassAndActor(t *testing.T) {
 	Must(t, err)
 	const uuid = "0A1B2C3D-0000-4000-8000-000000000001"
 	for members, want := range map[string]string{
-		`"userIdentity":{"email":"root@EXAMPLE.com"}`:                       "admin root@EXAMPLE.com",
-		`"userIdentity":{"email":"adm-x@partner.org"}`:                      "admin adm-x@partner.org",
-		`"userIdentity":{"email":"badm-x@eu.partner.org"}`:                  "partner badm-x@eu.partner.org",
-		`"userIdentity":{"email":"a@notexample.com"}`:                       "external a@notexample.com",
-		`"userIdentity":{"email":"a@example.com"}`:                          "user a@example.com",
-		`"userIdentity":{"email":"SYSTEM-user"}`:                            "system SYSTEM-user",
-		`"userIdentity":{"email":null,"subjectName":"` + uuid + `"}`:        "service_principal " + uuid,
-		`"userIdentity":{"email":"a@p.iam.gserviceaccount.com"}`:            "service_principal a@p.iam.gserviceaccount.com",
-		`"userIdentity":null,"requestParams":{"recipient_name":"acme"}`:     "recipient acme",
-		`"identity":"a@example.com","requestParams":{"recipient_name":"r"}`: "user a@example.com",
-		`"userIdentity":{"email":"unknown"}`:                                "unknown ",
-		`"requestParams":{"user":"a@example.com"}`:                          "unknown ",
-		`"actionName":"samlLogin","requestParams":{"user":"a@example.com"}`: "unknown a@example.com",
+		`"userIdentity":{"email":"root@EXAMPLE.com"}`:                                         "admin root@EXAMPLE.com",
+		`"userIdentity":{"email":"adm-x@partner.org"}`:                                        "admin adm-x@partner.org",
+		`"userIdentity":{"email":"badm-x@eu.partner.org"}`:                                    "partner badm-x@eu.partner.org",
+		`"userIdentity":{"email":"a@notexample.com"}`:                                         "external a@notexample.com",
+		`"userIdentity":{"email":"a@example.com"}`:                                            "user a@example.com",
+		`"userIdentity":{"email":"SYSTEM-user"}`:                                              "system SYSTEM-user",
+		`"userIdentity":{"email":null,"subjectName":"` + uuid + `"}`:                          "service_principal " + uuid,
+		`"userIdentity":{"email":"a@p.iam.gserviceaccount.com"}`:                              "service_principal a@p.iam.gserviceaccount.com",
+		`"userIdentity":null,"requestParams":{"recipient_name":"acme"}`:                       "recipient acme",
+		`"identity":"a@example.com","requestParams":{"recipient_name":"r"}`:                   "user a@example.com",
+		`"user_identity":{"email":"a@example.com"},"email":"b@example.com"`:                   "user a@example.com",
+		`"email":"id-1","user_class":"admin","record_uid":"00000000000000000000000000000001"`: "admin id-1",
+		`"userIdentity":{"email":"unknown"}`:                                                  "unknown ",
+		`"requestParams":{"user":"a@example.com"}`:                                            "unknown ",
+		`"actionName":"samlLogin","requestParams":{"user":"a@example.com"}`:                   "unknown a@example.com",
 	} {
 		e, fault := decodeWith(classes, record(members), "")
 		Equal(t, members, fault, nil)
@@ -97,7 +99,7 @@ func TestTimes(t *testing.T) {
 	for want, spellings := range map[string][]string{
 		"2026-01-31T21:30:15Z": {`1769895015`, `"1769895015"`, `"2026-01-31T21:30:15"`, `"2026-01-31 22:30:15+01:00"`, `"2026-01-31 16:30:15 -0500"`,
 			`"2026-01-31 21:30:15 UTC"`, `"2026-01-31 21:30:15+00"`, `"1/31/2026, 9:30:15 PM"`, `"31/01/2026 21:30:15"`, `"31.01.2026 21:30:15"`,
-			`"2026/01/31 21:30:15"`, `"20260131T213015Z"`},
+			`"2026/01/31 21:30:15"`, `"20260131T213015Z"`, `20260131213015`},
 		"2026-01-31T21:30:15.123Z": {`1769895015123`, `1769895015123000`, `1769895015123000000`, `1769895015.123`, `1769895015123.0`, `1.769895015123E12`,
 			`"2026-01-31T21:30:15.1230000Z"`, `"2026-01-31 21:30:15,123"`},
 		"2026-02-02T00:05:00Z": {`"2/2/2026 12:05 AM"`},
@@ -126,6 +128,7 @@ func TestFaultsNameTheirCause(t *testing.T) {
 		`"response":{"statusCode":"OK"}`:                  "bad_value: the status code",
 		`"response":"{403, denied, null}"`:                "bad_value: the response must be a JSON object",
 		`"response":"{\"result\":\"a... truncated"`:       "bad_value: the response must be",
+		`"user_identity":"Row(email='a@b.c')"`:            "bad_value: the identity must be",
 		`"request_params":"{a -> b}"`:                     "bad_value: the request parameters must be",
 		`"actionName":{"a":1}`:                            "bad_value: the service and action must be text",
 		`"a":tru`:                                         "invalid_json: invalid JSON at byte",

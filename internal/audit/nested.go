@@ -54,7 +54,7 @@ func (d *Decoder) embedded(s string, f field, depth int) {
 		if st == jsonscan.OK && end == len(s) || cut && (f == fieldParams || f == fieldResponse && d.values[fieldStatus] != "") {
 			return
 		}
-	} else if f == fieldIdentity && s[0] != '[' {
+	} else if f == fieldIdentity && !strings.ContainsAny(s, "[(=") {
 		d.values[fieldEmail] = s
 		return
 	}

@@ -22,6 +22,9 @@ func (d *Decoder) normalise(record, pathWorkspace string, e *Event) *Fault {
 	params := d.arena.params[d.firstParam:]
 	e.Dialect, e.Params = cmp.Or(d.dialect, "table"), params[:len(params):len(params)]
 	e.Email, e.Subject, e.ID = trim(v[fieldEmail]), trim(v[fieldSubject]), trim(v[fieldID])
+	if e.Email == "" && e.Subject == "" {
+		e.Email = trim(v[fieldOtherEmail])
+	}
 	e.RequestID, e.Session, e.Address, e.UserAgent = v[fieldRequestID], v[fieldSession], v[fieldAddress], v[fieldAgent]
 	e.Account, e.Level, e.Version = v[fieldAccount], trim(v[fieldLevel]), v[fieldVersion]
 	e.ErrorMessage, e.Result = v[fieldError], v[fieldResult]
@@ -89,7 +92,7 @@ func (d *Decoder) names(e *Event) (fault *Fault) {
 }
 
 func (d *Decoder) status(e *Event) *Fault {
-	switch s := trim(d.values[fieldStatus]); s {
+	switch s := trim(cmp.Or(d.values[fieldStatus], d.values[fieldOtherStatus])); s {
 	case "200":
 		e.Status, e.StatusCode, e.Outcome = "200", 200, Success
 	case "", "null":

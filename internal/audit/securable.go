@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"strings"
 
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/jsonscan"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
 
@@ -107,7 +108,9 @@ func (d *Decoder) securable(e *Event) {
 		s.SetName(d.arena.join(n.catalog, n.schema, n.name))
 		s.Catalog = paramLabel(strings.ToLower(strings.Trim(n.catalog, "`")))
 	case s.Type == "share":
-		s.SetName(cmp.Or(n.share, n.name))
+		if s.SetName(cmp.Or(n.share, n.name)); s.Name == "" {
+			s.SetName(jsonscan.Member(e.Result, "shareName"))
+		}
 	case s.Type == "recipient":
 		s.SetName(cmp.Or(n.name, n.recipient))
 	default:

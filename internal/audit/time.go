@@ -27,6 +27,12 @@ func parseTime(s string) (time.Time, *Fault) {
 		}
 	}
 	if leadingDigits(s) == len(s) {
+		// As epoch milliseconds, these would be in 1976 or 2612.
+		if n := len(s); (n == 12 || n == 14) && s[:2] == "20" {
+			if t, err := time.Parse("20060102150405"[:n], s); err == nil {
+				return t, nil
+			}
+		}
 		return epochTime(s, "")
 	}
 	t, err := time.Parse(time.RFC3339Nano, s)

@@ -151,5 +151,10 @@ func (c *Collector) considerBaseline() {
 		slices.ContainsFunc(c.feeds, func(f *feed) bool { return f.state.firstPassDone }) {
 		c.baselined = true
 		c.Sink.Baseline(c.Now())
+		for _, f := range c.feeds {
+			if !f.state.firstPassDone && c.tailing() {
+				c.Log.Warn("event metrics go ahead without this source; its history will show as one step when it can be read", "source", f.name)
+			}
+		}
 	}
 }

@@ -32,7 +32,8 @@ type feed struct {
 	mu       sync.Mutex
 	health   Health
 	failed   map[string]failure
-	stale    bool // the last listing went out of date before it was read
+	stale    bool            // the last listing went out of date before it was read
+	missed   map[string]bool // the versions for which it did; listed again, they are failures
 	readAny  bool
 	lastWarn time.Time
 }
@@ -78,6 +79,10 @@ func backoff(attempts int, limit time.Duration) time.Duration {
 // poll reads what is new, and reports whether the next poll should come after a backoff instead of the interval.
 func (f *feed) poll(ctx context.Context) (again bool) {
 	now := f.c.Now()
+	if today := DayOf(now); f.state.floor > today {
+		f.c.Log.Error("the clock was once far ahead, so state was dropped early; events of the days before are rejected as past the horizon", "source", f.name)
+		f.c.synchronise(ctx, func() { f.state.floor, f.state.stored = today, false })
+	}
 	w := Window{Now: now, From: f.state.from(), Until: f.c.Until,
 		Sweep: f.stale || !f.state.firstPassDone || now.Sub(f.lastSweep) >= f.Sweep}
 	if f.c.tailing() {
@@ -132,7 +137,8 @@ func (f *feed) due(listed []Object, w Window, complete bool) (due []task, err er
 			}
 		}
 		for _, before := range retry {
-			if !complete || !w.Sweep && before.object.Day != NoDay {
+			// Absent from the listing means gone only if the listing covered its day.
+			if day := before.object.Day; !complete || day != NoDay && (!w.Sweep || day < f.state.floor && day >= DayOf(f.state.since.Time)) {
 				consider(before.object)
 			}
 		}
@@ -160,6 +166,8 @@ func (f *feed) owns(o Object) bool {
 func (f *feed) readAll(ctx context.Context, due []task) error {
 	readers, ctx := errgroup.WithContext(ctx)
 	readers.SetLimit(f.Readers)
+	missedBefore := f.missed
+	f.missed = map[string]bool{}
 	for _, t := range due {
 		if ctx.Err() != nil {
 			break
@@ -174,9 +182,11 @@ func (f *feed) readAll(ctx context.Context, due []task) error {
 			switch f.health.Pending--; {
 			case err == nil:
 				f.readAny, f.health.Up = true, true
-			case errors.Is(err, ErrGone), errors.Is(err, ErrReplaced):
+			case (errors.Is(err, ErrGone) || errors.Is(err, ErrReplaced)) && !missedBefore[t.object.Key+t.object.Version]:
+				f.missed[t.object.Key+t.object.Version] = true
 				f.stale = true // its records may be under another name or version now
 			default:
+				f.missed[t.object.Key+t.object.Version] = errors.Is(err, ErrGone) || errors.Is(err, ErrReplaced)
 				f.noteFailure(t.object, err, t.attempts)
 			}
 			return nil
@@ -211,11 +221,14 @@ func (f *feed) settle(ctx context.Context, w Window, listed []Object, reachable,
 	})
 }
 
-// floorAt returns the first day that must stay listed: an unreadable object holds the horizon back.
+// floorAt returns the first day that must stay listed. An unreadable day or
+// folder holds it back, but only by one more horizon, so that state stays bounded.
 func (f *feed) floorAt(now time.Time) Day {
-	floor := DayOf(now.Add(-f.c.Horizon))
+	floor, limit := DayOf(now.Add(-f.c.Horizon)), DayOf(now.Add(-f.c.Horizon).Add(-f.c.Horizon))
 	for _, failed := range f.failed {
-		floor = min(floor, failed.object.Day)
+		if o := failed.object; o.Day != NoDay || o.Err != nil {
+			floor = min(floor, max(o.Day, limit))
+		}
 	}
 	return floor
 }

@@ -81,7 +81,7 @@ func (f *feed) report(err error) {
 		f.c.Log.Info("first pass done", "source", f.name, "objects", h.Listed)
 	}
 	h.Up, h.Err, h.FirstPass, h.Pending = err == nil, err, !f.state.firstPassDone, 0
-	h.CaughtUp = h.Up && !h.FirstPass && len(f.failed) == 0
+	h.CaughtUp = h.Up && !h.FirstPass && len(f.failed) == 0 && !f.stale
 	if h.Up {
 		h.LastPoll = now
 	} else {

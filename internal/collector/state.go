@@ -50,9 +50,10 @@ func (c *Collector) loadFeed(tx *ledger.Tx, config Feed) *feed {
 	known := tx.Get(sourcesTable, f.name, func(r *wire.Reader) { f.state = decodeSource(r) })
 	switch old := f.state.since; {
 	case !known && !c.Ledger.Created:
-		c.Log.Warn("a new source: its history will show as one step in the counters, unless --since leaves it out", "source", f.name)
+		c.Log.Warn("a new source: unless --since leaves it out, its history shows as one step in the counters, "+
+			"and its events from days already past the horizon are rejected; backfill loads history without either", "source", f.name)
 	case old.Text == config.Since.Text:
-	case config.Since.Time.Before(old.Time) && f.state.firstPassDone:
+	case config.Since.Time.Before(old.Time) && (f.state.firstPassDone || hasObjects(tx, f.name)):
 		c.Log.Warn("--since cannot move back once a source has been read; use backfill for earlier history", "source", f.name, "since", old.Time)
 	default:
 		f.state.since, f.state.stored = config.Since, false
@@ -90,6 +91,13 @@ type objectState struct {
 }
 
 func objectKey(source, key string) string { return source + "\x00" + key }
+
+func hasObjects(tx *ledger.Tx, source string) bool {
+	for range tx.Prefix(objectsTable, objectKey(source, "")) {
+		return true
+	}
+	return false
+}
 
 func loadObject(tx *ledger.Tx, source, key string) (s objectState) {
 	tx.Get(objectsTable, objectKey(source, key), func(r *wire.Reader) { s = decodeObject(r) })

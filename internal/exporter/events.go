@@ -44,7 +44,7 @@ func Events(ctx context.Context, env Env) error {
 			return err
 		}
 		if toFolder {
-			partitions := &events.Partitions{Root: path}
+			partitions := &events.Partitions{Root: path, Whole: len(filter.Text)+len(env.period()) == 0}
 			return partitions.Finish(export(partitions.Write))
 		}
 		return output.To(path, env.Stdout, func(out io.Writer) error {

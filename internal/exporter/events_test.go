@@ -77,6 +77,10 @@ func TestFilters(t *testing.T) {
 		"--rule=repeated_failed_logins --rule=catalog_deleted": func(e simulate.Event) bool { return e.Action == "login" || e.Action == "deleteCatalog" },
 	} {
 		var want, got, times []string
+		name := name
+		if strings.Contains(flags, "--since") { // other days are not read, so their names are not known
+			name = securableOf(slices.DeleteFunc(slices.Clone(events), func(e simulate.Event) bool { return !keep(e) }))
+		}
 		for _, e := range events {
 			if keep(e) {
 				want = append(want, e.RequestID+" "+name(e))
@@ -132,6 +136,9 @@ func TestParquetLayout(t *testing.T) {
 	Must(t, err)
 	Equal(t, "files", strings.ReplaceAll(strings.Join(files, " "), out, ""),
 		"/event_date=2026-03-01/events.parquet /event_date=2026-03-02/events.parquet /event_date=2026-03-03/events.parquet")
+
+	_, _, err = command(t, "events", dir, "--format=parquet", "--output", out, "--service=jobs")
+	Contains(t, fmt.Sprint(err), "a filtered export could hold less")
 
 	content := []byte(results(t, "events", dir, "--format=parquet"))
 	file, err := parquet.OpenFile(bytes.NewReader(content), int64(len(content)))

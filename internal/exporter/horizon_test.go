@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/collector"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
 )
 
@@ -82,7 +83,7 @@ func TestAnUnreadableObjectHoldsTheHorizon(t *testing.T) {
 		}
 		return nil
 	}
-	r.wait(20 * day)
+	r.wait(5 * day) // the hold lasts for one more horizon
 	r.poll().Expect(t, 1, "unreadable_objects")
 	source.openErr = nil
 	r.expect(r.start().poll(), readable, locked)
@@ -129,4 +130,40 @@ func TestShardsDivideTheObjects(t *testing.T) {
 		}
 	}
 	Must(t, total.Match(events))
+}
+
+func TestAnObjectThatStaysUnreadableDoesNotStopExpiry(t *testing.T) {
+	b := Folder(t)
+	r := newRig(t, b.URL, "--horizon=3d")
+	r.metered().openErr = func(o collector.Object) error {
+		if strings.Contains(o.Key, "phantom") {
+			return collector.ErrGone // yet it is listed again
+		}
+		return nil
+	}
+	b.PutAll(Files("a", r.events(20, 0)))
+	b.PutAll(Files("phantom", r.events(1, 0)))
+	b.Put("phantom.json", Lines(r.events(1, 0)...))
+	time.Sleep(30 * time.Millisecond) // until their versions hold still
+	r.start()
+	for range 3 {
+		r.poll()
+		r.wait(9 * day)
+	}
+	scrape := r.poll()
+	scrape.Expect(t, 2, "unreadable_objects")
+	scrape.Expect(t, 0, "caught_up")
+	Equal(t, "fingerprints", r.rows("seen"), 0)
+}
+
+func TestAClockThatWasAheadDoesNotStopReading(t *testing.T) {
+	b := Folder(t)
+	r := newRig(t, b.URL)
+	r.wait(400 * day)
+	r.start().poll()
+	r.wait(-400 * day)
+	events := []simulate.Event{r.account.Event(r.now().Add(time.Minute), "jobs", "create")}
+	b.PutAll(Files("a", events))
+	r.expect(r.start().poll(), events)
+	Contains(t, r.stderr.String(), "the clock was once far ahead")
 }

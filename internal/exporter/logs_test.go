@@ -268,3 +268,16 @@ func TestConsoleRecordsAndPseudonyms(t *testing.T) {
 	Contains(t, r.stdout.String(), `"user.id":"id-`, `"client.address":"ip-`, "System-User", "repeated_failed_logins")
 	Lacks(t, r.stdout.String()+string(state), "@example.com", "203.0.113.", "acme_logistics", simulate.Secret)
 }
+
+func TestAnEndpointThatRefusesEverythingLosesNothing(t *testing.T) {
+	f := newForwarding(t, "http/protobuf", "--outbox-size=4KiB")
+	f.retryParked = 20 * time.Millisecond
+	f.receiver.Set(always(Answer{Status: 400}))
+	f.add(f.events(100, 0)...)
+	f.start().send().poll()
+	f.awaitFailures(200)
+	f.receiver.Set(nil)
+	f.add(f.events(100, 0)...) // these wait for room, which the parked ones take up
+	f.await(0, "outbox_bytes")
+	Must(t, LogCounts(f.drained()).Match(f.all))
+}

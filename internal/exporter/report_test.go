@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/exporter/report"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
@@ -144,4 +145,33 @@ func TestAReportSaysWhatItLacks(t *testing.T) {
 	WriteFile(t, dir, "cut.json", []byte(`{"version":"2.0","timesta`))
 	stdout, _, _ := command(t, "report", dir, dir+"/absent", "--user=nobody", "--format=html")
 	Contains(t, stdout, "could not be read as events: 1", "files that could not be read: 1", "no events")
+}
+
+func TestADatasetsHistoryFollowsItsID(t *testing.T) {
+	account := simulate.NewAccount(1, 1)
+	call := func(minute int, action string, params ...string) simulate.Event {
+		e := account.Event(lastDay.Add(time.Duration(minute)*time.Minute), "unityCatalog", action, append(params, "table_id", "T", "operation", "READ")...)
+		e.Actor = "ann@example.com"
+		return e
+	}
+	events := []simulate.Event{call(1, "getTable", "full_name_arg", "a.b.new"), call(0, "getTable", "full_name_arg", "a.b.old"), call(2, "generateTemporaryTableCredential")}
+	for i := range 15 {
+		events = append(events, call(3+i, "generateTemporaryTableCredential"))
+		events[len(events)-1].Fail(403)
+	}
+	login := account.Event(lastDay, "accounts", "login", "user", "ann@example.com")
+	login.Actor = ""
+	path := fileOf(t, append(events, login, account.Event(lastDay, "unityCatalog", "deleteCatalog", "name_arg", "other"))...)
+	for _, name := range []string{"a.b.old", "a.b.new"} {
+		r := reported(t, path, "--securable", name)
+		Equal(t, name, fmt.Sprintln(r.Events, r.Access.Rows[0].Securable, r.ByRule), "18 a.b.new [{repeated_data_denials high 1 1}]\n")
+	}
+	Equal(t, "one row for one person", fmt.Sprint(reported(t, path, "--user=ann@example.com").Users.Rows), "[{ann@example.com user 19 15}]")
+}
+
+func TestASharingQueryIsOneRead(t *testing.T) {
+	account := simulate.NewAccount(1, 1)
+	r := reported(t, fileOf(t, account.Event(lastDay, "unityCatalog", "deltaSharingQueryTable", "share", "s"),
+		account.Event(lastDay, "unityCatalog", "deltaSharingQueriedTable", "share", "s")))
+	Equal(t, "reads", fmt.Sprint(r.Access.Total, r.Access.Rows[0].Reads), "1 1")
 }

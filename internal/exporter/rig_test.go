@@ -1,6 +1,7 @@
 package exporter
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -41,7 +42,8 @@ type rig struct {
 	wrapSink   func(collector.Sink) collector.Sink
 	wrapSource func(collector.Source) collector.Source
 
-	stopSender func()
+	retryParked time.Duration
+	stopSender  func()
 }
 
 // newRig returns a rig that is not yet started. New series are not held, unless args say so.
@@ -89,6 +91,7 @@ func (r *rig) start() *rig {
 func (r *rig) send() *rig {
 	ctx, cancel := context.WithCancel(context.Background())
 	sender, done := r.sender(ctx), make(chan error)
+	sender.RetryParked = cmp.Or(r.retryParked, sender.RetryParked)
 	go func() { done <- sender.Run(ctx) }()
 	r.stopSender = func() {
 		cancel()

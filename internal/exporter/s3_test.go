@@ -210,3 +210,25 @@ func TestAnIdlePollFetchesNothing(t *testing.T) {
 	Equal(t, "lists in a sweep", lists.Load() <= (31+1)*workspaces+1, true)
 	Equal(t, "gets", gets.Load(), 0)
 }
+
+func TestOneBadFolderBlocksNoOther(t *testing.T) {
+	b, proxy := proxiedS3(t, "us-east-1")
+	t.Setenv("AWS_MAX_ATTEMPTS", "1")
+	r := newRig(t, b.URL)
+	good, bad := r.events(5, 0), r.events(5, 0)
+	b.Put("good/a.json", Lines(good...))
+	b.Put("bad/a.json", Lines(bad...))
+	proxy.Set(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
+		if strings.Contains(r.URL.RawQuery, "bad") {
+			S3Error(w, 500, "InternalError", "")
+		} else {
+			server.ServeHTTP(w, r)
+		}
+	})
+	r.start().poll()
+	r.poll()
+	r.expect(r.poll(), good)
+	r.scrape().Expect(t, 1, "unreadable_objects")
+	proxy.Set(nil)
+	r.expect(r.poll(), good, bad)
+}

@@ -179,7 +179,7 @@ func (s *service) sender(ctx context.Context) *logs.Sender {
 	}
 	registry.Count(metrics.LogExportErrors, 0)
 	return &logs.Sender{Outbox: s.pipeline.outbox, Ledger: s.ledger, Endpoint: s.endpoint, Blank: logs.Blank(ctx, s.resource),
-		Horizon: time.Duration(s.Horizon), Log: s.log,
+		Horizon: time.Duration(s.Horizon), RetryParked: 5 * time.Minute, Log: s.log,
 		Left:   func(result string, records int) { registry.Count(metrics.LogRecords, records, result) },
 		Failed: func() { registry.Count(metrics.LogExportErrors, 1) }}
 }

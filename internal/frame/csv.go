@@ -65,6 +65,11 @@ func (s *csvSplitter) split(data string, end ending, at *Position, c *Chunk) (us
 func (s *csvSplitter) next(data string, end ending) (size int, fault *audit.Fault) {
 	// Spark escapes quotes with a backslash; everything else doubles them.
 	for _, escape := range []byte{'"', '\\'} {
+		if escape == '\\' {
+			if line, terminated := lineEnd(data); terminated {
+				data, end = data[:line], stopped // or each broken line could start a scan of all the others
+			}
+		}
 		size, st := s.row(data, escape, end != more)
 		switch {
 		case size > MaxRecord:
@@ -79,7 +84,7 @@ func (s *csvSplitter) next(data string, end ending) (size int, fault *audit.Faul
 			return size, nil
 		default:
 			fault = cmp.Or(fault, &audit.Fault{Reason: audit.InvalidCSV,
-				Cause: fmt.Sprintf("the row has %d cells and the header has %d", len(s.cells), len(s.names))})
+				Cause: fmt.Sprintf("the row does not have the header's %d cells", len(s.names))})
 		}
 	}
 	return 0, fault
@@ -102,7 +107,9 @@ func (s *csvSplitter) skip(data string, fault *audit.Fault, at *Position, c *Chu
 	if at.Skip == 0 || s.startsRow(data[:size]) {
 		c.reject(at.Line+1, fault)
 	}
-	at.Skip = 1
+	if quotes := strings.Count(data[:size], `"`); quotes%2 == 1 || fault.Reason == audit.OverLimit {
+		at.Skip = 1
+	}
 	return size
 }
 

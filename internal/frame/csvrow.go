@@ -36,7 +36,9 @@ func (s *csvSplitter) row(data string, escape byte, atEnd bool) (int, jsonscan.S
 			}
 			return len(data), jsonscan.Short
 		case rest[0] == s.separator:
-			i++
+			if i++; s.names != nil && len(s.cells) > len(s.names) && !blank(s.cells[len(s.cells)-1:]) {
+				return i, jsonscan.OK // too wide already
+			}
 		case rest[0] == '\n' || rest[0] == '\r':
 			size, _ := lineEnd(rest)
 			return i + size, jsonscan.OK

@@ -61,6 +61,12 @@ func TestRejectsNameTheirLine(t *testing.T) {
 	o := read(slices.Concat([]byte("nonsense\n"), Lines(events[0]), []byte("\n{\"a\":}\n{\"b\"\n[INFO] x\n"), Lines(events[1:]...), []byte(`{"version":"2`)))
 	o.expect(t, "lines", events, "1 invalid_json", "4 invalid_json", "5 invalid_json", "6 invalid_json", "9 truncated")
 
+	o = read(slices.Concat(Lines(events...), []byte("{\"a\":}\n {\"b\":}\n")))
+	o.expect(t, "lines with spaces before them", events, "4 invalid_json", "5 invalid_json")
+
+	o = read(slices.Concat(Render("csv", events), []byte("a,b\nc,d\n"+strings.Repeat("x,", 30)+"\n")))
+	o.expect(t, "rows", events, "5 invalid_csv: the row does not have the header's 16 cells", "6 invalid_csv", "7 invalid_csv")
+
 	o = read(list("[", records("delivery", events), ",\n", ",\n"))
 	o.expect(t, "an open array", events, "4 truncated: the file ends before its list")
 

@@ -35,6 +35,7 @@ func (s *jsonSplitter) newLineAt(i, skip int) jsonscan.Status {
 	switch rest := strings.TrimLeft(line, " \t"); {
 	case rest == "":
 		return jsonscan.Short
+	case skip > 0 && rest[0] == '{':
 	case len(line)-len(rest) >= max(skip, -skip), skip < 0 && rest[0] != '{', strings.IndexByte("}]\"\r\n", rest[0]) >= 0:
 		return jsonscan.Invalid
 	}

@@ -57,16 +57,27 @@ func Shorten(s string, limit int) string {
 }
 
 var (
-	urlQuery    = regexp.MustCompile(`(://[^\s"'?#]*)[?#][^\s"']*`)
-	urlPassword = regexp.MustCompile(`://[^\s"'/@]*:[^\s"'/]*@`)
+	anyURL   = regexp.MustCompile(`[A-Za-z0-9]*://[^\s"']*`)
+	hostPort = regexp.MustCompile(`^(\[[^\]]*\]|[^:@]*)(:\d*)?$`)
+	// In these, what stands before the @ is a container.
+	azureScheme = regexp.MustCompile(`^(?i:abfs|wasb)s?$`)
+	urlOptions  = regexp.MustCompile(`[?#]|;\w+=`)
 )
 
-// WithoutURLSecrets removes the query string and password of every URL in s.
+// WithoutURLSecrets removes the user, password, query and options of every URL in s.
 func WithoutURLSecrets(s string) string {
-	if !strings.Contains(s, "://") || !strings.ContainsAny(s, "?#@") {
+	if !strings.Contains(s, "://") || !strings.ContainsAny(s, "?#@;") {
 		return s
 	}
-	return urlPassword.ReplaceAllString(urlQuery.ReplaceAllString(s, "$1"), "://")
+	return anyURL.ReplaceAllStringFunc(s, func(url string) string {
+		scheme, rest, _ := strings.Cut(url, "://")
+		// A password may hold any character, so with one the host starts after the last @.
+		host := rest[:strings.IndexAny(rest+"/", "/?#;")]
+		if !hostPort.MatchString(host) && (strings.Contains(host, ":") || !azureScheme.MatchString(scheme)) {
+			rest = rest[strings.LastIndexByte(rest, '@')+1:]
+		}
+		return scheme + "://" + urlOptions.Split(rest, 2)[0]
+	})
 }
 
 // Count writes n with thousands separators.

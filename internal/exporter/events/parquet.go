@@ -1,6 +1,7 @@
 package events
 
 import (
+	"fmt"
 	"io"
 	"os"
 	"path/filepath"
@@ -113,22 +114,27 @@ func (p *parquetFile[Row]) Close() error {
 // Partitions writes Parquet into a folder for each day. Events must come in time order.
 type Partitions struct {
 	Root string
+	// Whole says that no filter is set, so a day may replace the one that an earlier export left.
+	Whole bool
 
 	day    collector.Day
 	file   *output.File
 	writer Writer
 }
 
-// Write replaces the file that an earlier export left for the event's day.
+// Write adds the event to its day's file.
 func (p *Partitions) Write(e *audit.Event) (err error) {
 	if day := collector.DayOf(e.Time); day != p.day {
 		if err = p.Finish(nil); err != nil {
 			return err
 		}
 		folder := filepath.Join(p.Root, "event_date="+day.String())
-		if err = os.MkdirAll(folder, 0o700); err != nil {
+		path := filepath.Join(folder, "events.parquet")
+		if _, err = os.Stat(path); err == nil && !p.Whole {
+			return fmt.Errorf("%s exists, and a filtered export could hold less; remove it, or choose another folder", path)
+		} else if err = os.MkdirAll(folder, 0o700); err != nil {
 			return err
-		} else if p.file, err = output.Create(filepath.Join(folder, "events.parquet")); err != nil {
+		} else if p.file, err = output.Create(path); err != nil {
 			return err
 		}
 		p.day, p.writer = day, newParquet(p.file, rowOf)

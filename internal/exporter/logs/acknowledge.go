@@ -42,7 +42,7 @@ func (s *Sender) retryLedger(ctx context.Context, change func() error) error {
 }
 
 // remove takes a batch out of the queue. Refused records are kept aside:
-// the fault may be the endpoint's, and then they go through after a restart.
+// the fault may be the endpoint's, and then they go through later.
 func (s *Sender) remove(b *batch) error {
 	var parked parcel
 	if len(b.refused) > 0 {
@@ -70,49 +70,5 @@ func (s *Sender) remove(b *batch) error {
 		stats.Parked += parked.records
 		stats.Bytes += int64(len(parked.packed)) - b.bytes
 	})
-	return nil
-}
-
-// requeueParked puts parked records back where they stood in the queue.
-func (s *Sender) requeueParked() error {
-	return s.takeParked(func(parcel) bool { return true }, func(tx *ledger.Tx, key string, p parcel) { tx.Put(queueTable, key, p.encode()) },
-		func(stats *Stats, p parcel) { stats.Records += p.records })
-}
-
-func (s *Sender) expireParked() error {
-	return s.takeParked(func(p parcel) bool { return time.Since(p.queued) > s.Horizon }, func(*ledger.Tx, string, parcel) {},
-		func(stats *Stats, p parcel) {
-			stats.Bytes -= int64(len(p.packed))
-			s.Left("expired", int(p.records))
-		})
-}
-
-// takeParked removes the oldest parked parcels while they are due, some megabytes to a transaction.
-func (s *Sender) takeParked(due func(parcel) bool, move func(*ledger.Tx, string, parcel), moved func(*Stats, parcel)) error {
-	for s.Outbox.Stats().Parked > 0 {
-		taken := map[string]parcel{}
-		err := s.Ledger.Update(func(tx *ledger.Tx) {
-			for key, value := range tx.From(parkedTable, "") {
-				p := decodeParcel(value)
-				if !due(p) || len(taken) == 64 {
-					break
-				}
-				taken[key] = p
-			}
-			for key, p := range taken {
-				tx.Delete(parkedTable, key)
-				move(tx, key, p)
-			}
-		})
-		if err != nil || len(taken) == 0 {
-			return err
-		}
-		s.Outbox.update(func(stats *Stats) {
-			for _, p := range taken {
-				stats.Parked -= p.records
-				moved(stats, p)
-			}
-		})
-	}
 	return nil
 }

@@ -2,6 +2,7 @@ package logs
 
 import (
 	"context"
+	"sync/atomic"
 
 	"log/slog"
 	"math/rand/v2"
@@ -30,6 +31,8 @@ type Sender struct {
 	Blank    sdklog.Record
 	// Horizon is how long a refused record is kept.
 	Horizon time.Duration
+	// RetryParked is how often some refused records are offered again.
+	RetryParked time.Duration
 	// Left is told how records left the queue: "sent", "rejected", "parked" or "expired".
 	Left   func(result string, records int)
 	Failed func()
@@ -37,6 +40,11 @@ type Sender struct {
 
 	limit    int // on a request's bytes; a 413 lowers it
 	lastWarn time.Time
+	accepted atomic.Bool // the endpoint has taken something since refused records last expired
+	probe    struct {
+		next   string
+		parked int64
+	} // where the last retry ended, and how many were parked before it
 }
 
 // batch is the parcels with numbers from first to last, ready to send.
@@ -80,20 +88,28 @@ func (s *Sender) Run(ctx context.Context) error {
 
 func (s *Sender) prepare(ctx context.Context, ready chan<- *batch) error {
 	defer close(ready)
+	retry := time.NewTicker(s.RetryParked)
+	defer retry.Stop()
 	for from := ""; ; {
 		b, err := s.load(from)
 		if err != nil {
 			return err
 		}
-		out, wake := ready, s.Outbox.filled
+		out, wake, idle := ready, s.Outbox.filled, retry.C
 		if b == nil {
 			out = nil
 		} else {
-			from, wake = b.last+"\x00", nil
+			from, wake, idle = b.last+"\x00", nil, nil
 		}
 		select {
 		case out <- b:
 		case <-wake:
+		case <-idle:
+			if stats := s.Outbox.Stats(); stats.Records == 0 && stats.Parked > 0 { // nothing is on its way
+				if from, err = "", s.retryLedger(ctx, s.probeParked); err != nil {
+					return err
+				}
+			}
 		case <-ctx.Done():
 			return nil
 		}
@@ -142,10 +158,11 @@ func (s *Sender) deliver(ctx context.Context, b *batch, first, end int) bool {
 		case r.Verdict == otlp.Retry:
 			return false
 		case r.Verdict == otlp.Acknowledged:
+			s.accepted.Store(true)
 			b.rejected += min(r.Rejected, end-first)
 			return true
 		case end-first == 1:
-			s.warn("the OTLP endpoint refuses a log record; it is parked until the next start", r.Err)
+			s.warn("the OTLP endpoint refuses a log record; it is parked, and offered again later", r.Err)
 			b.refused = append(b.refused, b.stored[first])
 			return true
 		case r.Verdict == otlp.TooLarge:

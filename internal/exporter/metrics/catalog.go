@@ -140,7 +140,7 @@ var definitions = [metricCount]Definition{
 	SeriesLimit:       {Name: "series_limit", Type: Gauge, Help: "The cap on label sets for each metric."},
 	UnmatchedHalves:   {Name: "unmatched_halves", Type: Gauge, Help: "Starts and ends of operations that wait for their other half."},
 	OutboxRecords:     {Name: "outbox_records", Type: Gauge, Help: "Log records that wait to be sent."},
-	OutboxParked:      {Name: "outbox_parked_records", Type: Gauge, Help: "Log records that the endpoint refused, kept for the next start."},
+	OutboxParked:      {Name: "outbox_parked_records", Type: Gauge, Help: "Log records that the endpoint refused. They are kept and offered again."},
 	OutboxBytes:       {Name: "outbox_bytes", Type: Gauge, Help: "Size of the outbox on disk, parked records included."},
 	OutboxLimit:       {Name: "outbox_limit_bytes", Type: Gauge, Help: "Size of the outbox at which reading pauses."},
 	OutboxAge:         {Name: "outbox_oldest_age_seconds", Type: Gauge, Help: "How long the oldest unsent log record has waited."},

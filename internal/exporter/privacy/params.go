@@ -1,6 +1,7 @@
 package privacy
 
 import (
+	"regexp"
 	"slices"
 	"strings"
 
@@ -17,7 +18,7 @@ const (
 	identity                    // kept, but pseudonymised with a key
 	onGrants                    // kept on permission changes; elsewhere it holds tag values
 	onSecrets                   // kept where it names a secret; elsewhere it could be one
-	whenSwitch                  // kept if it is true or false
+	whenSwitch                  // kept if it is true or false, or a list of those
 )
 
 // Names match in any letter case, with or without underscores.
@@ -25,7 +26,7 @@ var names = map[treatment]string{
 	kept: `account_id aclPermissionSet authentication_method authentication_type catalog_name cluster_id cluster_name
 		commandId commandLanguage credential_id credential_name credential_type dashboardId data_source_format
 		default_catalog_name executionTime force full_name full_name_arg group_name id include_browse
-		include_delta_metadata instance_pool_id is_ip_access_denied is_permissions_enforcing_client job_id jobTaskType
+		include_delta_metadata instance_pool_id ip_access_list is_ip_access_denied is_permissions_enforcing_client job_id jobTaskType
 		jobTerminalState jobTriggerType max_results metastore_id mountPoint multitaskParentRunId name name_arg new_name
 		node_type_id notebookId num_workers operation orgId path pipeline_id policy_id provider_name queryId
 		resourceId run_id schema_name scope securable_full_name securable_type share share_name spark_version status
@@ -36,7 +37,7 @@ var names = map[treatment]string{
 	onSecrets:  `key`,
 	whenSwitch: `workspaceConfValues`,
 	sensitive: `base_parameters commandText function_info new_cluster new_settings notebook_params notebook_task options
-		python_params queryText spark_conf spark_env_vars statement tasks tokenHash tokenId view_definition`,
+		python_params query queryText spark_conf spark_env_vars statement tasks tokenHash tokenId TRUNCATED view_definition`,
 }
 
 var treatments = func() map[string]treatment {
@@ -54,6 +55,8 @@ func SafeParams() []string {
 	return slices.Sorted(strings.FieldsSeq(names[kept] + " " + names[identity]))
 }
 
+var switches = regexp.MustCompile(`^(?i:(?:true|false)[, ]*)+$`)
+
 func (t treatment) keeps(e *audit.Event, p audit.Param) bool {
 	switch t {
 	case kept, identity:
@@ -63,7 +66,7 @@ func (t treatment) keeps(e *audit.Event, p audit.Param) bool {
 	case onSecrets:
 		return e.Service == "secrets"
 	case whenSwitch:
-		return strings.EqualFold(p.Value(), "true") || strings.EqualFold(p.Value(), "false")
+		return switches.MatchString(p.Value())
 	default:
 		return false
 	}

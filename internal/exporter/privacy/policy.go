@@ -4,7 +4,10 @@ package privacy
 
 import (
 	"fmt"
+	"iter"
+	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
@@ -53,18 +56,13 @@ func (p *Policy) Apply(e *audit.Event) *audit.Event {
 	out, params := &p.out, p.out.Params[:0]
 	*out = *e
 	out.Address = e.ClientAddress()
-	hideError := isCommand(e)
+	hideError := p.mode != All && (isCommand(e) || p.quotesWithheld(e))
 	for _, param := range e.Params {
-		t := p.treatment(param.Key)
-		safe := t.keeps(e, param)
-		if !safe && e.ErrorMessage != "" {
-			hideError = hideError || t == sensitive || echoes(e.ErrorMessage, param.Value())
-		}
 		switch {
 		case p.mode == All:
 			params = append(params, param)
 		case p.mode == None:
-		case safe:
+		case p.treatment(param.Key).keeps(e, param):
 			params = append(params, audit.NewParam(param.Key, text.WithoutURLSecrets(param.Value())))
 		default:
 			params = append(params, audit.NewParam(param.Key, Redacted))
@@ -99,8 +97,42 @@ func isCommand(e *audit.Event) bool {
 		e.Service == "jobs" && strings.HasPrefix(action, "run") || e.Service != "unityCatalog" && strings.Contains(action, "query")
 }
 
-// echoes overlooks short values, such as true, which any message might hold.
-func echoes(message, value string) bool { return len(value) > 5 && strings.Contains(message, value) }
+// quotesWithheld reports whether the error message may hold part of a redacted
+// value: the event has a sensitive one, or they share a word that no kept value has.
+func (p *Policy) quotesWithheld(e *audit.Event) bool {
+	if e.ErrorMessage == "" {
+		return false
+	}
+	suspect := map[string]bool{}
+	for word := range words(e.ErrorMessage) {
+		suspect[word] = true
+	}
+	var withheld []string
+	for _, param := range e.Params {
+		t := p.treatment(param.Key)
+		if t == sensitive {
+			return true
+		} else if !t.keeps(e, param) {
+			withheld = slices.AppendSeq(withheld, words(param.Value()))
+			continue
+		}
+		for word := range words(text.WithoutURLSecrets(param.Value())) {
+			delete(suspect, word)
+		}
+	}
+	return slices.ContainsFunc(withheld, func(word string) bool { return suspect[word] })
+}
+
+// words leaves out short ones, which any two texts share.
+func words(s string) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for word := range strings.FieldsFuncSeq(s, func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) }) {
+			if len(word) >= 4 && !yield(word) {
+				return
+			}
+		}
+	}
+}
 
 func (p *Policy) treatment(key string) treatment {
 	t, ok := p.treatments[key]

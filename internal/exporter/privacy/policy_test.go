@@ -32,6 +32,9 @@ func TestSafeWithholdsWhatIsSensitive(t *testing.T) {
 		event(t, "repos", "update", "cannot use HIDDEN", "something_new", "HIDDEN"),
 		event(t, "unityCatalog", "generateTemporaryPathCredential", "GET https://a/b?sig=HIDDEN failed", "url", "s3://u:HIDDEN@b/p?X-Amz-Signature=HIDDEN"),
 		event(t, "unityCatalog", "UpdateTagSecurableAssignments", "", "changes", `{"tag":"HIDDEN"}`),
+		event(t, "unityCatalog", "createStorageCredential", "Invalid secret HIDDEN", "azure_service_principal", `{"client_secret":"HIDDEN"}`),
+		event(t, "jobs", "create", "bad spark_conf HIDDEN", "TRUNCATED", ""),
+		event(t, "repos", "createRepo", "", "url", "https://HIDDEN@example.com/r.git"),
 		event(t, "dbfs", "mount", "", "key", "HIDDEN"),
 		event(t, "workspace", "workspaceConfEdit", "", "workspaceConfValues", "HIDDEN"),
 	}
@@ -46,7 +49,7 @@ func TestSafeWithholdsWhatIsSensitive(t *testing.T) {
 }
 
 func TestSafeKeepsNamesAndIDs(t *testing.T) {
-	e := event(t, "unityCatalog", "updatePermissions", "User lacks MANAGE", "securable_full_name", "a.b.c", "changes", "[]", "jobId", "7", "other", "x")
+	e := event(t, "unityCatalog", "updatePermissions", "User lacks MANAGE on a.b.orders", "securables", `["a.b.orders"]`, "name", "orders", "securable_full_name", "a.b.c", "changes", "[]", "jobId", "7", "other", "x")
 	Contains(t, shown(NewPolicy(Safe, nil), e), `"securable_full_name":"a.b.c"`, `"changes":"[]"`, `"jobId":"7"`, `"other":"[redacted]"`, "User lacks MANAGE")
 	Contains(t, shown(NewPolicy(None, nil), e), `"request_params":{}`)
 	Contains(t, shown(NewPolicy(All, nil), e), `"other":"x"`)
@@ -62,10 +65,12 @@ func TestPseudonymsAreStableAndEverywhere(t *testing.T) {
 	for _, e := range []*audit.Event{
 		event(t, "unityCatalog", "updatePermissions", "bob@example.com from 198.51.100.9 and 2001:db8::1", "changes", fmt.Sprintf(`[{"principal":%q}]`, principal)),
 		event(t, "accounts", "setAdmin", "", "targetUserName", principal, "path", "/Users/bob@example.com/x", "url", "https://h/bob%40example.com"),
-		event(t, "unityCatalog", "createRecipient", "", "name", "acme"),
+		event(t, "unityCatalog", "createRecipient", "Recipient 'acme' exists", "name_arg", "acme"),
+		event(t, "unityCatalog", "updateSharePermissions", "ip:2001:db8::1, ::ffff:198.51.100.7", "changes", `[{"principal":"acme"}]`),
+		event(t, "workspace", "fileCreate", "", "path", "/Users/"+principal+"/etl"),
 	} {
 		out := shown(p, e)
 		Contains(t, out, `"email":"`+ann, ann+" called", `"source_ip_address":"ip-`)
-		Lacks(t, out, "example.com", "198.51", "db8", principal, "acme")
+		Lacks(t, out, "example.com", ".51.100", "db8:", principal, "acme")
 	}
 }

@@ -52,51 +52,91 @@ func (p *Policy) Identity(name string) string {
 }
 
 var (
-	emailInText     = regexp.MustCompile(`[\pL\pN_][\pL\pN_.%+'-]*(?:@|%40)[\pL\pN-]+(?:\.[\pL\pN-]+)+`)
-	addressInText   = regexp.MustCompile(`\b\d{1,3}(?:\.\d{1,3}){3}\b|(?i:[0-9a-f]{0,4}(?::[0-9a-f]{0,4}){2,7})`)
-	principalInText = regexp.MustCompile(`("principal"\s*:\s*")([0-9a-fA-F-]{36})`)
+	emailInText = regexp.MustCompile(`[\pL\pN_][\pL\pN_.%+'-]*(?:@|%40)[\pL\pN-]+(?:\.[\pL\pN-]+)+`)
+	homeInText  = regexp.MustCompile(`/(?:Users|Repos)/[0-9a-fA-F]{8}-[0-9a-fA-F-]{27}`)
+	nameInText  = regexp.MustCompile(`[\pL\pN_-]+`)
+	ipv4InText  = regexp.MustCompile(`\b\d{1,3}(?:\.\d{1,3}){3}\b`)
+	ipv6InText  = regexp.MustCompile(`(?:\b[0-9a-fA-F]{1,4})?(?::[0-9a-fA-F]{0,4}){2,8}`)
 )
 
-// inText replaces the identities and addresses in free text, such as /Users/ann@example.com/etl.
-func (p *Policy) inText(s, actor string) string {
+// inText replaces the addresses and identities in free text, such as
+// /Users/ann@example.com/etl. names are identities that no pattern would find.
+func (p *Policy) inText(s string, names map[string]bool) string {
 	if strings.ContainsAny(s, "@%") {
 		s = emailInText.ReplaceAllStringFunc(s, func(email string) string { return p.Identity(strings.Replace(email, "%40", "@", 1)) })
 	}
-	if len(actor) > 5 && strings.Contains(s, actor) {
-		s = strings.ReplaceAll(s, actor, p.Identity(actor))
+	if strings.Contains(s, "s/") {
+		const folder = len("/Users/")
+		s = homeInText.ReplaceAllStringFunc(s, func(home string) string { return home[:folder] + p.Identity(home[folder:]) })
 	}
-	if strings.Contains(s, `"principal"`) {
-		s = principalInText.ReplaceAllStringFunc(s, func(member string) string {
-			m := principalInText.FindStringSubmatch(member)
-			return m[1] + p.Identity(m[2])
+	if len(names) > 0 {
+		s = nameInText.ReplaceAllStringFunc(s, func(word string) string {
+			if names[strings.ToLower(word)] {
+				return p.Identity(word)
+			}
+			return word
 		})
 	}
-	if strings.Count(s, ".") < 3 && strings.Count(s, ":") < 2 {
-		return s
+	if strings.Count(s, ".") >= 3 {
+		s = ipv4InText.ReplaceAllStringFunc(s, p.address)
 	}
-	return addressInText.ReplaceAllStringFunc(s, func(candidate string) string {
-		if _, err := netip.ParseAddr(candidate); err != nil || candidate == "::" {
-			return candidate
+	if strings.Count(s, ":") >= 2 {
+		s = ipv6InText.ReplaceAllStringFunc(s, p.address)
+	}
+	return s
+}
+
+// address replaces what is one, but for a colon on either side.
+func (p *Policy) address(candidate string) string {
+	for _, s := range []string{candidate, strings.TrimPrefix(candidate, ":"), strings.TrimSuffix(candidate, ":")} {
+		if _, err := netip.ParseAddr(s); err == nil && s != "::" {
+			return strings.Replace(candidate, s, p.pseudonyms.of("ip-", s), 1)
 		}
-		return p.pseudonyms.of("ip-", candidate)
-	})
+	}
+	return candidate
+}
+
+func (p *Policy) isIdentity(e *audit.Event, key string) bool {
+	return p.treatment(key) == identity || e.Securable.Type == "recipient" && (key == "name" || key == "name_arg" || key == "new_name")
+}
+
+// namesIn returns the identities that the event's own fields give, other than e-mail addresses.
+func (p *Policy) namesIn(e *audit.Event) map[string]bool {
+	names := map[string]bool{}
+	add := func(name string) {
+		if name != "" && !strings.Contains(name, "@") && name != Redacted {
+			names[strings.ToLower(name)] = true
+		}
+	}
+	add(e.Actor)
+	for _, param := range e.Params {
+		if p.isIdentity(e, param.Key) {
+			add(param.Value())
+		}
+	}
+	for _, change := range e.Changes() {
+		// Groups keep their names; a share's principals are recipients.
+		if e.Securable.Type == "share" || audit.KindOfActor(change.Principal) != audit.Unknown {
+			add(change.Principal)
+		}
+	}
+	return names
 }
 
 func (p *Policy) pseudonymise(e *audit.Event) {
-	actor := e.Actor
-	e.Actor, e.Email, e.Subject = p.Identity(actor), p.Identity(e.Email), p.Identity(e.Subject)
+	names := p.namesIn(e)
+	e.Actor, e.Email, e.Subject = p.Identity(e.Actor), p.Identity(e.Email), p.Identity(e.Subject)
 	e.Address = p.pseudonyms.of("ip-", e.Address)
-	e.ErrorMessage, e.Result = p.inText(e.ErrorMessage, actor), p.inText(e.Result, actor)
+	e.ErrorMessage, e.Result = p.inText(e.ErrorMessage, names), p.inText(e.Result, names)
 	if strings.Contains(e.UserAgent, "@") { // its version numbers look like addresses
 		e.UserAgent = emailInText.ReplaceAllStringFunc(e.UserAgent, p.Identity)
 	}
-	recipient := e.Securable.Type == "recipient"
 	e.Securable.Name = p.SecurableName(e.Securable.Type, e.Securable.Name)
 	for i, param := range e.Params {
-		if p.treatment(param.Key) == identity || recipient && param.Key == "name" {
+		if p.isIdentity(e, param.Key) {
 			e.Params[i] = audit.NewParam(param.Key, p.Identity(param.Value()))
 		} else {
-			e.Params[i] = audit.NewParam(param.Key, p.inText(param.Value(), actor))
+			e.Params[i] = audit.NewParam(param.Key, p.inText(param.Value(), names))
 		}
 	}
 }
@@ -114,5 +154,5 @@ func (p *Policy) SecurableName(securableType, name string) string {
 	case securableType == "recipient":
 		return p.Identity(name)
 	}
-	return p.inText(name, "")
+	return p.inText(name, nil)
 }

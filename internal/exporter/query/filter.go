@@ -8,7 +8,6 @@ import (
 	"strings"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/audit"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/exporter/detect"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/exporter/privacy"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/glob"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/settings"
@@ -85,8 +84,4 @@ func (f *Filter) allowsSecurable(s *audit.Securable) bool {
 		}
 	}
 	return false
-}
-
-func (f *Filter) allowsFinding(finding detect.Finding) bool {
-	return f.rules.Allows(finding.Rule.ID) && f.allows(finding.Event) && f.allowsSecurable(&finding.Event.Securable)
 }

@@ -2,6 +2,7 @@ package query
 
 import (
 	"context"
+	"slices"
 	"strings"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/audit"
@@ -34,15 +35,30 @@ type Options struct {
 type Selection struct {
 	Options
 	collector.Stateless
-	detector *detect.Engine // nil if nobody asks for findings
-	names    map[string]string
+	detector *detect.Engine       // nil if nobody asks for findings
+	names    map[string]knownName // by id
+	passed   map[uint64]bool      // under --securable, the events that a finding may rest on
+	findings []heldFinding
 	waiting  sorter
 	err      error
 }
 
+// knownName is the latest name of an id. A table that was renamed is wanted if any of its names is.
+type knownName struct {
+	name   string
+	millis int64
+	wanted bool
+}
+
+// heldFinding is a finding with its event as JSON.
+type heldFinding struct {
+	detect.Finding
+	event string
+}
+
 // New returns a Selection. tx is a temporary ledger's.
 func New(tx *ledger.Tx, opts Options) *Selection {
-	s := &Selection{Options: opts, names: map[string]string{}}
+	s := &Selection{Options: opts, names: map[string]knownName{}, passed: map[uint64]bool{}}
 	if opts.Finding != nil || !opts.Filter.rules.Empty() {
 		s.detector = detect.Load(tx, opts.Rules, observer{s})
 	}
@@ -62,10 +78,10 @@ func (s *Selection) consume(e *audit.Event) error {
 		s.detector.Observe(e)
 	}
 	securable, wantsNames := &e.Securable, s.Resolve || !s.Filter.securables.Empty()
-	if wantsNames && securable.ID != "" && !unnamed(securable) && s.names[securable.ID] == "" && len(s.names) < maxNames {
-		s.names[strings.Clone(securable.ID)] = strings.Clone(securable.Name)
+	if wantsNames && securable.ID != "" && !unnamed(securable) {
+		s.learnName(e)
 	}
-	later := wantsNames && unnamed(securable)
+	later := wantsNames && (unnamed(securable) || securable.ID != "" && !s.Filter.allowsSecurable(securable))
 	if !s.Filter.allows(e) || !later && !s.Filter.allowsSecurable(securable) {
 		return nil
 	}
@@ -78,6 +94,27 @@ func (s *Selection) consume(e *audit.Event) error {
 	if later || s.Sorted {
 		return s.waiting.add(e)
 	}
+	return s.pass(e)
+}
+
+func (s *Selection) learnName(e *audit.Event) {
+	known, ok := s.names[e.Securable.ID]
+	if !ok && len(s.names) >= maxNames {
+		return
+	}
+	if known.name != e.Securable.Name {
+		if known.wanted = known.wanted || s.Filter.allowsSecurable(&e.Securable); e.Time.UnixMilli() >= known.millis {
+			known.name = strings.Clone(e.Securable.Name)
+		}
+	}
+	known.millis = max(known.millis, e.Time.UnixMilli())
+	s.names[strings.Clone(e.Securable.ID)] = known
+}
+
+func (s *Selection) pass(e *audit.Event) error {
+	if s.Finding != nil && !s.Filter.securables.Empty() {
+		s.passed[e.Fingerprint.Lo] = true
+	}
 	return s.Event(e)
 }
 
@@ -89,29 +126,42 @@ func (s *Selection) Finish(ctx context.Context) error {
 	if s.err != nil {
 		return s.err
 	}
-	return s.waiting.each(ctx, audit.NewDecoder(s.Classes), func(e *audit.Event) error {
-		if !s.Filter.rules.Empty() {
-			if _, sure := s.detector.Behind(e, s.Filter.rules.Matches); !sure {
-				return nil
-			}
+	decoder := audit.NewDecoder(s.Classes)
+	if err := s.waiting.each(ctx, decoder, s.judge); err != nil {
+		return err
+	}
+	for _, held := range s.findings {
+		if held.Event = (&audit.Event{}); slices.ContainsFunc(held.IDs, func(id audit.Fingerprint) bool { return s.passed[id.Lo] }) &&
+			decoder.Decode(held.event, "", &audit.Arena{}, held.Event) == nil {
+			s.Finding(held.Finding)
 		}
-		resolved := e.Securable
-		if unnamed(&resolved) {
-			resolved.SetName(s.names[resolved.ID])
-		}
-		if !s.Filter.allowsSecurable(&resolved) {
+	}
+	return nil
+}
+
+func (s *Selection) judge(e *audit.Event) error {
+	if !s.Filter.rules.Empty() {
+		if _, sure := s.detector.Behind(e, s.Filter.rules.Matches); !sure {
 			return nil
-		} else if s.Resolve {
-			e.Securable = resolved
 		}
-		return s.Event(e)
-	})
+	}
+	known := s.names[e.Securable.ID]
+	if !known.wanted && !s.Filter.allowsSecurable(&e.Securable) {
+		return nil
+	} else if s.Resolve && unnamed(&e.Securable) {
+		e.Securable.SetName(known.name)
+	}
+	return s.pass(e)
 }
 
 type observer struct{ *Selection }
 
 func (o observer) Found(f detect.Finding) {
-	if o.Finding != nil && o.Filter.allowsFinding(f) {
+	switch {
+	case o.Finding == nil || !o.Filter.rules.Allows(f.Rule.ID):
+	case !o.Filter.securables.Empty(): // any of the events behind it may turn out to be on the securable
+		o.findings = append(o.findings, heldFinding{f, string(f.Event.AppendJSON(nil))})
+	case o.Filter.allows(f.Event):
 		o.Finding(f)
 	}
 }

@@ -78,7 +78,10 @@ func (b *Builder) Event(e *audit.Event) error {
 		actor = "System-User"
 	}
 	b.tally(b.actions, e.Action, e.Service, e)
-	b.tally(b.users, actor, e.UserClass, e)
+	// A failed login has no class, yet it is the same person's.
+	if t := b.tally(b.users, actor, "", e); t.Kind == "" || t.Kind == audit.Unknown {
+		t.Kind = b.keep(e.UserClass)
+	}
 	if securable != "" {
 		b.tally(b.securables, securable, kindOf(e), e)
 	}
@@ -90,7 +93,8 @@ func (b *Builder) Event(e *audit.Event) error {
 	}
 	switch s.Operation {
 	case audit.ReadData, audit.WriteData:
-		if e.Outcome == audit.Success {
+		// A sharing query is logged twice: when it is asked, and as Queried when it is answered.
+		if e.Outcome == audit.Success && !strings.HasPrefix(e.Action, "deltaSharingQueryTable") {
 			b.accessed(accessKey{securable, s.Type, actor}, e)
 		}
 	case audit.Create, audit.Delete:
@@ -145,7 +149,7 @@ func widen(first, last *time.Time, t time.Time) {
 	}
 }
 
-func (b *Builder) tally(into tallies, name, kind string, e *audit.Event) {
+func (b *Builder) tally(into tallies, name, kind string, e *audit.Event) *Tally {
 	t := into[[2]string{name, kind}]
 	if t == nil {
 		t = &Tally{Name: b.keep(name), Kind: b.keep(kind)}
@@ -154,6 +158,7 @@ func (b *Builder) tally(into tallies, name, kind string, e *audit.Event) {
 	if t.Count++; e.Outcome == audit.Denied {
 		t.Denied++
 	}
+	return t
 }
 
 func (b *Builder) accessed(key accessKey, e *audit.Event) {

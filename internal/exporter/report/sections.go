@@ -105,7 +105,7 @@ func (g Grant) cells() []string {
 	case "revoke":
 		did, try, what, toward = "revoked", "revoke", strings.Join(g.Privileges, ", "), " from "+g.Principal
 	}
-	if g.Outcome != audit.Success {
+	if g.Outcome == audit.Denied || g.Outcome == audit.Error {
 		did = "tried to " + try
 	}
 	return []string{clock(g.Time), g.Outcome, fmt.Sprintf("%s %s %s on %s %s%s", g.Actor, did, what, g.Type, cmp.Or(g.Securable, "(not named)"), toward)}

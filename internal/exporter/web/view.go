@@ -146,7 +146,7 @@ func (v *view) addNotices(status collector.Status) {
 			notice(badge{"Log records waiting", "warn"}, "Log records wait in the outbox: "+v.Queue.Trouble+".")
 		}
 		if v.Queue.Parked > 0 {
-			notice(badge{"Log records refused", "warn"}, "The OTLP endpoint refused "+text.Count(v.Queue.Parked)+" log records. They are tried again at the next start.")
+			notice(badge{"Log records refused", "warn"}, "The OTLP endpoint refused "+text.Count(v.Queue.Parked)+" log records. They are kept, and offered again.")
 		}
 	}
 	if status.Paused {

@@ -34,7 +34,7 @@ type store struct {
 func New(ctx context.Context, path string, opts remote.Options) (*objectstore.Source, error) {
 	client := &http.Client{Transport: opts.Transport()}
 	options := []option.ClientOption{option.WithHTTPClient(&http.Client{
-		Transport: &oauth2.Transport{Base: client.Transport, Source: &defaultTokens{client: client}}})}
+		Transport: &oauth2.Transport{Base: client.Transport, Source: &defaultTokens{ctx: context.WithValue(ctx, oauth2.HTTPClient, client)}}})}
 	if emulator := os.Getenv("STORAGE_EMULATOR_HOST"); emulator != "" {
 		if !strings.Contains(emulator, "://") {
 			emulator = "http://" + emulator

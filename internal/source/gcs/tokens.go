@@ -2,8 +2,8 @@ package gcs
 
 import (
 	"context"
-	"net/http"
 	"sync"
+	"time"
 
 	"golang.org/x/oauth2"
 	"golang.org/x/oauth2/google"
@@ -18,22 +18,25 @@ var errCredentials = remote.Problem{Kind: remote.ErrCredentials, Text: "no usabl
 // defaultTokens looks for application default credentials when they are
 // needed, so that their absence is a source that is down and not a failed start.
 type defaultTokens struct {
-	client *http.Client
-	mu     sync.Mutex
-	found  oauth2.TokenSource
+	ctx      context.Context // oauth2 keeps it for every refresh
+	mu       sync.Mutex
+	found    oauth2.TokenSource
+	failedAt time.Time
 }
 
 func (d *defaultTokens) Token() (token *oauth2.Token, err error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.found == nil {
-		d.found, err = google.DefaultTokenSource(context.WithValue(context.Background(), oauth2.HTTPClient, d.client), storage.DevstorageReadOnlyScope)
+	if time.Since(d.failedAt) < time.Second { // the readers that waited for that attempt need not repeat it
+		return nil, errCredentials
+	} else if d.found == nil {
+		d.found, err = google.DefaultTokenSource(d.ctx, storage.DevstorageReadOnlyScope)
 	}
 	if err == nil {
 		token, err = d.found.Token()
 	}
 	if err != nil {
-		d.found = nil
+		d.found, d.failedAt = nil, time.Now()
 		return nil, errCredentials
 	}
 	return token, nil

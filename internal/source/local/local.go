@@ -108,6 +108,8 @@ func (d *disk) listFile(info fs.FileInfo, err error) (objectstore.Listing, error
 	switch {
 	case err == nil && info.Mode().IsRegular():
 		listing.Objects = append(listing.Objects, object("", info))
+	case err == nil && !d.began.IsZero():
+		return listing, errors.New("a pipe or device cannot be tailed; name a file or folder")
 	case err == nil: // a pipe, as from a shell's <(...)
 		listing.Objects = append(listing.Objects, collector.Object{Version: "stream", Size: -1, Query: true})
 	case len(listing.Objects) == 0:

@@ -12,7 +12,7 @@ import (
 )
 
 // Store lists and reads below a root. Keys are relative to it and use slashes.
-// Its errors say what to change, hold no secret, and wrap fs.ErrPermission for a refusal.
+// Its errors say what to change and hold no secret; a refusal wraps fs.ErrPermission.
 type Store interface {
 	// List returns what is in the folder, which is empty or ends in a slash. With
 	// deep it may return all objects below instead of the subfolders.

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"io/fs"
 	"sync"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/collector"
@@ -45,7 +44,7 @@ func (w *walk) visit(ctx context.Context, f folder) {
 	switch {
 	case err == nil:
 		w.keep(f, listing)
-	case f.key != "" && errors.Is(err, fs.ErrPermission):
+	case f.key != "" && !errors.Is(err, collector.ErrUnreachable) && ctx.Err() == nil:
 		w.objects = append(w.objects, collector.Object{Key: f.key, Day: f.date.first, Err: err})
 	default:
 		w.err = cmp.Or(w.err, err)

@@ -41,7 +41,10 @@ func newClient(host, warehouse string, opts remote.Options) (c *client, err erro
 	return c, err
 }
 
-// down is a failure of the whole source, as nearly all are here.
+// failed is a failure of one statement, which need not keep other slices from being read.
+func failed(text string) error { return remote.Problem{Text: text} }
+
+// down is a failure of the whole source.
 func down(text string) error { return remote.Problem{Text: text, Kind: collector.ErrUnreachable} }
 
 var errNoLinks = down("the workspace has external links turned off")

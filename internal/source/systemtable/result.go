@@ -36,7 +36,7 @@ func (c *client) eachRow(ctx context.Context, s *statement, visit func([]json.Ra
 	var rows int64
 	checked := func(row []json.RawMessage) error {
 		if rows++; len(row) != len(s.Manifest.Schema.Columns) {
-			return down("a row of the result does not have the columns of its manifest")
+			return failed("a row of the result does not have the columns of its manifest")
 		}
 		return visit(row)
 	}
@@ -59,14 +59,14 @@ func (c *client) eachRow(ctx context.Context, s *statement, visit func([]json.Ra
 		}
 	}
 	if rows != s.Manifest.Rows {
-		return down(fmt.Sprintf("the result has %d rows, and its manifest says %d", rows, s.Manifest.Rows))
+		return failed(fmt.Sprintf("the result has %d rows, and its manifest says %d", rows, s.Manifest.Rows))
 	}
 	return nil
 }
 
 func (c *client) chunk(ctx context.Context, path string) (part chunk, err error) {
 	if !strings.HasPrefix(path, "/") { // joined to the host, anything else could send the token elsewhere
-		return part, down("the link to the next part of the result is not a path")
+		return part, failed("the link to the next part of the result is not a path")
 	}
 	reply, err := c.call(ctx, http.MethodGet, path, nil)
 	if err != nil {
@@ -93,7 +93,7 @@ func (c *client) download(ctx context.Context, s *statement, l link, visit func(
 		} else if err == nil {
 			return nil
 		} else if attempt == linkAttempts {
-			return down("cannot download the result: " + remote.Describe(err) + "; the exporter must be able to reach the workspace's storage")
+			return failed("cannot download the result: " + remote.Describe(err) + "; the exporter must be able to reach the workspace's storage")
 		}
 		if err = sleep(ctx, time.Duration(attempt-1)*time.Second/2); err != nil {
 			return err

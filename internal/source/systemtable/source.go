@@ -95,7 +95,11 @@ func (s *Source) Open(ctx context.Context, o collector.Object, _ int64) (io.Read
 	done := make(chan struct{})
 	go func() {
 		defer close(done)
-		writer.CloseWithError(s.copySlice(ctx, s.sliceOf(o), writer))
+		err := s.copySlice(ctx, s.sliceOf(o), writer)
+		if err != nil && o.Key == recentKey && !errors.Is(err, collector.ErrUnreachable) {
+			err = down(err.Error()) // without this slice nothing is fresh
+		}
+		writer.CloseWithError(err)
 	}()
 	return rows{reader, func() {
 		cancel()

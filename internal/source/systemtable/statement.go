@@ -79,7 +79,7 @@ func (c *client) execute(ctx context.Context, sql string, parameters ...paramete
 	case s.Status.State == "FAILED":
 		return nil, failure.explainStatement()
 	}
-	return nil, down(fmt.Sprintf("the statement ended as %q", text.Shorten(s.Status.State, 32)))
+	return nil, failed(fmt.Sprintf("the statement ended as %q", text.Shorten(s.Status.State, 32)))
 }
 
 // submit does not wait for the result: only a statement whose id is known can be cancelled.
@@ -150,5 +150,5 @@ func (e apiError) explainStatement() error {
 	if m := errorClass.FindStringSubmatch(e.Message); m != nil {
 		class = m[1]
 	}
-	return down(fmt.Sprintf("the statement failed with %q; the warehouse's query history has the details", text.Shorten(class, 64)))
+	return failed(fmt.Sprintf("the statement failed with %q; the warehouse's query history has the details", text.Shorten(class, 64)))
 }
