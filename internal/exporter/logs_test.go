@@ -275,7 +275,7 @@ func TestAnEndpointThatRefusesEverythingLosesNothing(t *testing.T) {
 	f.receiver.Set(always(Answer{Status: 400}))
 	f.add(f.events(100, 0)...)
 	f.start().send().poll()
-	f.awaitFailures(200)
+	Eventually(t, func() error { return f.scrape().Is(100, "outbox_parked_records") })
 	f.receiver.Set(nil)
 	f.add(f.events(100, 0)...) // these wait for room, which the parked ones take up
 	f.await(0, "outbox_bytes")

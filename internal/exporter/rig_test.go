@@ -113,7 +113,9 @@ func (r *rig) stop() {
 // poll reads once and scrapes.
 func (r *rig) poll() Scrape {
 	r.t.Helper()
-	Must(r.t, r.collector.Once(r.t.Context()))
+	ctx, cancel := context.WithTimeout(r.t.Context(), 2*time.Minute) // only ends a test that hangs
+	defer cancel()
+	Must(r.t, errors.Join(r.collector.Once(ctx), ctx.Err()))
 	return r.scrape()
 }
 
