@@ -18,6 +18,7 @@ var (
 	logsSource    = common.DataSourceRef{Type: new("loki"), Uid: new("${logs}")}
 )
 
+//nolint:staticcheck // the SDK prefers its second schema, which Grafana before 12 cannot import
 func (b board) build() (dashboard.Dashboard, error) {
 	d := dashboard.NewDashboardBuilder("Databricks audit / "+b.title).Uid(tag+"-"+b.name).Description(b.description).
 		Tags([]string{tag}).Time("now-24h", "now").Refresh("1m").Timezone("utc").Tooltip(dashboard.DashboardCursorSyncCrosshair).Editable().

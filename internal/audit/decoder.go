@@ -116,7 +116,8 @@ func (d *Decoder) object(s string, i int, in scope, depth int) (int, jsonscan.St
 		}
 		switch f := k.fields[in]; {
 		case f < scalarFields && i < len(s) && s[i] == '"': // most members, so without the calls of scalar
-			start, plain := i+1, false
+			start := i + 1
+			var plain bool
 			if i, plain, st = jsonscan.String(s, i); plain {
 				d.values[f] = s[start : i-1]
 			} else if st == jsonscan.OK && f != fieldNone {

@@ -38,6 +38,7 @@ func TestWorkspace(t *testing.T) {
 		{`"orgId":"2","auditLevel":"ACCOUNT_LEVEL"`, "", "0"},
 		{param, "workspaceId=0/f", "7"},
 		{`"workspace_id":0,` + param, "", "7"},
+		{`"workspace_id":"0.0",` + param, "", "7"},
 		{`"workspace_id":"5",` + param, "", "5"},
 		{`"serviceName":"accounts",` + param, "", "0"},
 		{`"resourceId":"/SUBSCRIPTIONS/1/PROVIDERS/MICROSOFT.DATABRICKS/WORKSPACES/Prod-EU"`, "", "prod-eu"},

@@ -126,7 +126,7 @@ func (d *Decoder) workspace(e *Event, pathWorkspace string) (fault *Fault) {
 		}
 		id = d.resourceName
 	}
-	if (id == "" || id == "0") && e.Service == unityCatalog {
+	if (id == "" || id[0] == '0' && strings.Trim(id, "0.,") == "") && e.Service == unityCatalog {
 		id = trim(e.Params.Get("workspace_id"))
 	}
 	if len(id) <= MaxLabel && text.IsDigits(id) {

@@ -154,6 +154,7 @@ func TestParquetLayout(t *testing.T) {
 	Equal(t, "columns", fmt.Sprint(slices.Sorted(slices.Values(got))), fmt.Sprint(slices.Sorted(slices.Values(want))))
 	Contains(t, file.Schema().String(), "event_time (TIMESTAMP(isAdjustedToUTC=true,unit=MICROS))", "event_date (DATE)", "request_params (MAP)", "optional int32 status_code")
 
+	scanned(t, WriteFile(t, out, "empty.parquet", []byte(results(t, "events", dir, "--format=parquet", "--user=nobody")))).Expect(t, 0, "records_total")
 	_, stderr, _ := command(t, "scan", WriteFile(t, out, "cut.parquet", content[:len(content)/2]))
 	Contains(t, stderr, "the Parquet file is damaged or cut off")
 }

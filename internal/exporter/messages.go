@@ -77,7 +77,7 @@ func (m *messages) summarise(status collector.Status) {
 			m.unreadable++
 			m.say(source.Source + ": " + source.Err.Error())
 		} else if source.Listed == 0 {
-			m.say(source.Source + ": no files found; check the path, --since and --until")
+			m.say(source.Source + ": no files with content; check the path, --since and --until")
 		}
 	}
 	if m.incomplete = m.incomplete || m.unreadable > 0; m.unnamed > 0 {

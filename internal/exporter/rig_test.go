@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"net/http"
 	"net/http/httptest"
 	"os"
 	"slices"
@@ -144,7 +145,7 @@ func (r *rig) expect(s Scrape, events ...[]simulate.Event) {
 func (r *rig) get(path string) string {
 	r.t.Helper()
 	reply := httptest.NewRecorder()
-	r.site(r.gatherer()).Handler().ServeHTTP(reply, httptest.NewRequest("GET", path, nil))
+	r.site(r.gatherer()).Handler().ServeHTTP(reply, httptest.NewRequest(http.MethodGet, path, nil))
 	Equal(r.t, path, reply.Code, 200)
 	return reply.Body.String()
 }

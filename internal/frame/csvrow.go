@@ -16,7 +16,6 @@ func (s *csvSplitter) row(data string, escape byte, atEnd bool) (int, jsonscan.S
 	s.cells, s.unescaped = s.cells[:0], s.unescaped[:0]
 	i := len(data) - len(strings.TrimPrefix(data, byteOrderMark))
 	for len(s.cells) < maxCells {
-		start := i
 		if i = skipSpaces(data, i); i < len(data) && data[i] == '"' {
 			var closed bool
 			if i, closed = s.quoted(data, i+1, escape); !closed {
@@ -24,6 +23,7 @@ func (s *csvSplitter) row(data string, escape byte, atEnd bool) (int, jsonscan.S
 			}
 			i = skipSpaces(data, i)
 		} else {
+			start := i
 			for i < len(data) && data[i] != s.separator && data[i] != '\n' && data[i] != '\r' {
 				i++
 			}

@@ -18,7 +18,7 @@ import (
 // parquetRows turns the rows of a Parquet file into JSON objects.
 type parquetRows struct {
 	copy    *scratch.File // Parquet is read from its end, which a stream cannot do
-	reader  *parquet.Reader
+	reader  parquet.Rows
 	columns []parquetColumn
 	buffer  []parquet.Row
 	leaves  [][]parquet.Value // the row in hand, by leaf column
@@ -88,7 +88,7 @@ func (p *parquetRows) open(size int64) (fault *audit.Fault) {
 	if hasTime, hasAction := audit.Shape(names); !hasTime || !hasAction {
 		return foreign("it is a Parquet file without an event_time and an action_name column")
 	}
-	p.reader, p.leaves = parquet.NewReader(file), make([][]parquet.Value, len(file.Schema().Columns()))
+	p.reader, p.leaves = parquet.MultiRowGroup(file.RowGroups()...).Rows(), make([][]parquet.Value, len(file.Schema().Columns()))
 	return nil
 }
 

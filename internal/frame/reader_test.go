@@ -171,6 +171,7 @@ func tables(events []simulate.Event) map[string][]byte {
 	plain := Render("csv", events)
 	return map[string][]byte{
 		"commas": plain, "tabs": CSV(Cells(events), '\t'), "semicolons": CSV(Cells(events), ';'),
+		"spaces after commas":  bytes.ReplaceAll(plain, []byte(",2.0,"), []byte(", 2.0, ")),
 		"title and empty rows": slices.Concat([]byte("Audit export,,\n\n"), plain, []byte(",,,\n\n")),
 		"joined files":         slices.Concat(Render("csv", events[:5]), Render("csv", events[5:])),
 		"reversed, in capitals": CSV(edit(func(row []string, header bool) []string {

@@ -117,7 +117,8 @@ func container(s string, i, depth int) (int, Status) {
 	}
 	closer := s[i] + 2 // in ASCII each closing bracket stands two after its opener
 	i, more := Enter(s, i)
-	for st := OK; more; {
+	for more {
+		var st Status
 		if closer == '}' {
 			if _, _, i, st = Key(s, i); st != OK {
 				return i, st
@@ -190,7 +191,7 @@ func literal(s string, i int, word string) (int, Status) {
 }
 
 func number(s string, i int) (int, Status) {
-	st := OK
+	var st Status
 	if s[i] == '-' {
 		i++
 	}

@@ -1,6 +1,7 @@
 package settings
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -39,12 +40,11 @@ type document struct {
 func readFile(path string) (*File, error) {
 	var doc document
 	if path != "" {
-		content, err := os.Open(path)
+		content, err := os.ReadFile(path)
 		if err != nil {
 			return nil, err
 		}
-		defer content.Close()
-		if err = doc.decode(content); err != nil {
+		if err = doc.decode(bytes.NewReader(content)); err != nil {
 			return nil, fmt.Errorf("%s: %w", path, err)
 		}
 	}

@@ -96,7 +96,7 @@ func Start(t testing.TB, env []string, program string, args ...string) *Process 
 	t.Helper()
 	p := &Process{Cmd: exec.Command(program, args...), Log: &Buffer{}, Done: make(chan struct{})}
 	p.Env, p.Dir, p.Stdout, p.Stderr = append(os.Environ(), env...), os.TempDir(), p.Log, p.Log
-	Must(t, p.Cmd.Start())
+	Must(t, p.Start())
 	go func() {
 		_ = p.Wait() // ProcessState tells
 		close(p.Done)

@@ -54,7 +54,8 @@ type Receiver struct {
 // NewReceiver starts a Receiver for "grpc" or "http/protobuf".
 func NewReceiver(t testing.TB, protocol string) *Receiver {
 	t.Helper()
-	r, endpoint := &Receiver{}, ""
+	r := &Receiver{}
+	var endpoint string
 	if protocol == "grpc" {
 		listener, err := net.Listen("tcp", "127.0.0.1:0")
 		Must(t, err)
@@ -168,7 +169,8 @@ func (r *Receiver) Export(ctx context.Context, request *collogs.ExportLogsServic
 	answer, response := r.answer(ctx, request)
 	if answer.Status == 0 {
 		return response, nil
-	} else if answer.Status == http.StatusRequestEntityTooLarge {
+	}
+	if answer.Status == http.StatusRequestEntityTooLarge {
 		answer.Message = "grpc: received message larger than max"
 	}
 	refusal := grpcstatus.New(grpcCodes[answer.Status], answer.Message)

@@ -61,7 +61,8 @@ func (en *Engine) clausesFor(e *audit.Event) []*clause {
 	if en.indexed++; en.indexed > maxIndexed {
 		en.index, en.indexed = map[string][]indexed{}, 0
 	}
-	en.index[strings.Clone(e.Action)] = append(en.index[e.Action], entry)
+	action := strings.Clone(e.Action)
+	en.index[action] = append(en.index[action], entry)
 	return entry.clauses
 }
 

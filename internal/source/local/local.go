@@ -132,11 +132,12 @@ func object(key string, info fs.FileInfo) collector.Object {
 
 func (d *disk) Open(_ context.Context, o collector.Object, offset int64) (io.ReadCloser, error) {
 	file, err := os.Open(d.Locate(o.Key))
-	if errors.Is(err, fs.ErrNotExist) {
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
 		return nil, collector.ErrGone
-	} else if err != nil {
+	case err != nil:
 		return nil, explain(err)
-	} else if o.Query {
+	case o.Query:
 		return file, nil
 	}
 	info, err := file.Stat()
