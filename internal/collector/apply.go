@@ -66,6 +66,7 @@ func (c *Collector) applyJob(ctx context.Context, j *job) error {
 	if ctx.Err() != nil {
 		return nil
 	}
+	j.prefetch()
 	if err := c.dropRepeats(j); err != nil {
 		return err
 	}

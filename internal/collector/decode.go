@@ -21,6 +21,8 @@ type job struct {
 	lines  []int64 // of the events
 	batch  Batch
 
+	touched byte // keeps prefetch from being optimised away
+
 	action func() // set in a job that only runs on the applier and waits for a commit
 }
 
@@ -84,4 +86,24 @@ func (c *Collector) decode(decoder *audit.Decoder, j *job, records []frame.Recor
 
 func (j *job) reject(line int64, fault *audit.Fault) {
 	j.batch.Rejected = append(j.batch.Rejected, Reject{Location: j.reading.location, Line: line, Fault: fault, Count: 1})
+}
+
+// prefetch reads a byte of each string that every Sink looks at. They were
+// last used on another core; in this loop their loads overlap, and later they would not.
+func (j *job) prefetch() {
+	var sum byte
+	first := func(s string) byte {
+		if s == "" {
+			return 0
+		}
+		return s[0] + s[len(s)-1]
+	}
+	for i := range j.events {
+		e := &j.events[i]
+		sum += first(e.Workspace) + first(e.Action) + first(e.Service) + first(e.RequestID) + first(e.Actor) + first(e.UserAgent) + first(e.Securable.Catalog)
+		if n := len(e.Params); n > 0 {
+			sum += first(e.Params[0].Key) + first(e.Params[n-1].Key)
+		}
+	}
+	j.touched = sum
 }
