@@ -55,7 +55,9 @@ func timeTo(b *testing.B, started time.Time, address, name string, want int) tim
 			}
 		}
 		if int(sum) >= want {
-			Equal(b, name, int(sum), want)
+			if strings.HasPrefix(name, "databricks") { // a Collector sends again after a timeout
+				Equal(b, name, int(sum), want)
+			}
 			return time.Since(started)
 		}
 	}

@@ -59,12 +59,16 @@ func (c *Collector) beginCommit(ctx context.Context) error {
 	var expired []Day
 	f := &flight{result: make(chan error, 1)}
 	f.write = func() error {
-		return c.Ledger.Update(func(tx *ledger.Tx) {
+		err := c.Ledger.Update(func(tx *ledger.Tx) {
 			if tx.Apply(staged); expiry != nil {
 				expired = expiry.run(tx)
 			}
 			tx.ReleaseMemory()
 		})
+		if err == nil {
+			_ = purgeDays(c.Ledger, expired) // the commit stands, and the next expiry tries again
+		}
+		return err
 	}
 	f.show = func() {
 		c.seen.forget(expired)

@@ -122,14 +122,27 @@ func storedDays(tx *ledger.Tx, floor Day) (days []Day) {
 		}
 		if next = found; next < floor {
 			days = append(days, next)
+			tx.ReleaseMemory()
 		}
 	}
 	return days
 }
 
+// forgetDays makes the days' fingerprints void. purgeDays frees their space afterwards.
 func forgetDays(tx *ledger.Tx, days []Day) {
 	for _, day := range days {
-		tx.DeleteRange(seenTable, wire.Key(int64(day)*minutesPerDay), wire.Key(int64(day+1)*minutesPerDay))
 		tx.Put(forgottenTable, wire.Key(int64(day)), nil)
 	}
+}
+
+// purgeDays takes a transaction for each day, since one holds all that it deletes in memory.
+// What a crash leaves is found at the next expiry.
+func purgeDays(l *ledger.Ledger, days []Day) (err error) {
+	for i := 0; i < len(days) && err == nil; i++ {
+		err = l.Update(func(tx *ledger.Tx) {
+			tx.DeleteRange(seenTable, wire.Key(int64(days[i])*minutesPerDay), wire.Key(int64(days[i]+1)*minutesPerDay))
+			tx.ReleaseMemory()
+		})
+	}
+	return err
 }

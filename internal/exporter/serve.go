@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"runtime/debug"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -150,6 +151,9 @@ func (s *service) run(ctx context.Context, server *httpServer) error {
 	group.Go(func() error { return server.serve(ctx, s.site(gatherer).Handler(), s.log) })
 	group.Go(func() error { return s.collector.Run(ctx) })
 	if p.outbox != nil {
+		if os.Getenv("GOGC") == "" {
+			debug.SetGCPercent(200) // the SDK makes kilobytes of garbage for each record
+		}
 		group.Go(func() error { return s.sender(ctx).Run(ctx) })
 	}
 	err = group.Wait()

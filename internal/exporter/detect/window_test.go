@@ -80,6 +80,16 @@ func TestWindowsAgreeWithBruteForce(t *testing.T) {
 	}
 }
 
+func TestOldMarksMakeWayBeforeActorsDo(t *testing.T) {
+	b := newBench(t, "")
+	e := b.see(0, failedLogin+"|WORKSPACE=0")
+	for i := range 200_000 {
+		e.Actor, e.Time = fmt.Sprint(i%2000, "@example.com"), start.Add(time.Duration(i/2000)*time.Hour)
+		b.Observe(e)
+	}
+	Equal(t, "bounded, with every actor kept", b.windows.weight <= maxWeight && b.evicted == 0, true)
+}
+
 func TestWindowsAreBounded(t *testing.T) {
 	b := newBench(t, "")
 	for i := range 2000 {

@@ -17,7 +17,7 @@ import (
 const (
 	windowsTable ledger.Table = "windows"
 	// maxWeight bounds all windows together, in marks of 32 bytes.
-	maxWeight   = 400_000
+	maxWeight   = 150_000
 	emptyWeight = 8
 )
 
@@ -112,9 +112,19 @@ func (ws *windows) all() (all []*kept) {
 	return all
 }
 
-// evict drops the windows that have gone longest without an event.
+// evict first drops the marks that only a late delivery could still need, and
+// then the windows that have gone longest without an event.
 func (ws *windows) evict() (evicted int) {
 	all := ws.all()
+	for _, k := range all {
+		if len(k.marks) == 0 {
+			continue
+		}
+		if old := k.search(k.marks[len(k.marks)-1].millis - 2*k.rule.span); old > 0 {
+			k.marks, ws.weight = slices.Clone(k.marks[old:]), ws.weight-old
+			ws.touch(k)
+		}
+	}
 	slices.SortFunc(all, func(a, b *kept) int { return cmp.Compare(a.used, b.used) })
 	for ; ws.weight > maxWeight*9/10; evicted++ {
 		ws.drop(all[evicted])

@@ -49,7 +49,8 @@ func (l *Logs) connect(ctx context.Context) (err error) {
 		return err
 	}
 	if l.grpc {
-		l.remote, err = otlploggrpc.New(ctx, otlploggrpc.WithRetry(otlploggrpc.RetryConfig{}), otlploggrpc.WithDialOption(reconnectSoon()))
+		// The outbox bounds requests already, and the SDK's own check walks each a second time.
+		l.remote, err = otlploggrpc.New(ctx, otlploggrpc.WithMaxRequestSize(0), otlploggrpc.WithRetry(otlploggrpc.RetryConfig{}), otlploggrpc.WithDialOption(reconnectSoon()))
 		return err
 	}
 	config, err := logs.tlsConfig()
@@ -59,7 +60,7 @@ func (l *Logs) connect(ctx context.Context) (err error) {
 	l.http = &httpObserver{next: &http.Transport{Proxy: http.ProxyFromEnvironment, ForceAttemptHTTP2: true, TLSClientConfig: config}}
 	// A redirect, as to a login page, would end in a 200 that acknowledges nothing.
 	client := &http.Client{Transport: l.http, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
-	l.remote, err = otlploghttp.New(ctx, otlploghttp.WithRetry(otlploghttp.RetryConfig{}), otlploghttp.WithHTTPClient(client))
+	l.remote, err = otlploghttp.New(ctx, otlploghttp.WithMaxRequestSize(0), otlploghttp.WithRetry(otlploghttp.RetryConfig{}), otlploghttp.WithHTTPClient(client))
 	return err
 }
 

@@ -55,8 +55,6 @@ func (l *Logs) judge(err error) (r Result) {
 	case partialSuccess.MatchString(err.Error()):
 		r.Summary = "the endpoint rejected some records"
 		r.Rejected, _ = strconv.Atoi(partialSuccess.FindStringSubmatch(err.Error())[1])
-	case strings.HasPrefix(err.Error(), "request ") && strings.Contains(err.Error(), "too large"): // the SDK's own limit
-		r = Result{Verdict: TooLarge, Summary: "the request is too large"}
 	case l.grpc:
 		r = judgeGRPC(err)
 	default:
