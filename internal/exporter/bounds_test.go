@@ -7,9 +7,9 @@ import (
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
 )
 
-// BenchmarkStateOverTime lives through 90 days, with the default horizon of 30.
+// BenchmarkStateOverTime lives through 10 million events in 90 days, with the default horizon of 30.
 func BenchmarkStateOverTime(b *testing.B) {
-	const perDay, deliveries = 33_000, 4
+	const perDay, deliveries = 111_000, 4
 	bucket := Folder(b)
 	r := newRig(b, bucket.URL).start()
 	for d := 1; d <= 90; d++ {

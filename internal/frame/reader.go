@@ -89,6 +89,7 @@ type Reader struct {
 	at       Position
 	tail     []byte
 	rest     []byte // read, but not yet part of a record
+	inRecord bool   // rest is the start of one
 	readErr  error
 	done     bool
 
@@ -174,6 +175,9 @@ func (r *Reader) Next(c *Chunk) error {
 
 // step reads up to size bytes and splits them. It reports whether any were used.
 func (r *Reader) step(c *Chunk, size int) bool {
+	if r.inRecord {
+		size = max(size, 2*len(r.rest)) // or a large record would be scanned again and again
+	}
 	size = min(max(size, len(r.rest)), MaxRecord+chunkSize)
 	c.input = append(slices.Grow(c.input[:0], size), r.rest...)
 	if r.readErr == nil {
@@ -193,7 +197,7 @@ func (r *Reader) step(c *Chunk, size int) bool {
 		used += n
 	}
 	r.pass(data[:used])
-	r.rest = append(r.rest[:0], data[used:]...)
+	r.rest, r.inRecord = append(r.rest[:0], data[used:]...), unfinished
 	if r.readErr != nil && len(c.Records) < maxRecords && r.parquet == nil && !r.done {
 		r.finish(c, unfinished)
 	}
