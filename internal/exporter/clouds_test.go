@@ -42,6 +42,11 @@ func tableRig(t *testing.T, args ...string) (*rig, *Workspace) {
 	return newRig(t, append(args, w.URL)...), w
 }
 
+// waitUntilSeven sets the clock to 07:00 UTC, an hour after a sweep of the table.
+func (r *rig) waitUntilSeven() {
+	r.wait(time.Until(time.Now().Add(day).Truncate(day).Add(7 * time.Hour)))
+}
+
 func TestTheTableOutlastsItsAPIsMoods(t *testing.T) {
 	for name, mood := range map[string]func(*Workspace){
 		"rate limit":       func(w *Workspace) { w.Throttle = 2 },
@@ -66,7 +71,7 @@ func TestTheTableOutlastsItsAPIsMoods(t *testing.T) {
 
 func TestLateRowsAreFoundBySweeps(t *testing.T) {
 	r, w := tableRig(t)
-	r.wait(time.Until(time.Now().Add(day).Truncate(day).Add(7 * time.Hour))) // 07:00 UTC
+	r.waitUntilSeven()
 	r.start().poll()
 	var all []simulate.Event
 	arrive := func(late time.Duration) {
@@ -87,6 +92,7 @@ func TestLateRowsAreFoundBySweeps(t *testing.T) {
 
 func TestAnIncompleteResultIsReadAgain(t *testing.T) {
 	r, w := tableRig(t)
+	r.waitUntilSeven()
 	r.start().poll()
 	r.wait(3 * time.Hour)
 	events := r.account.Events(700, r.now().Add(-2*time.Hour), time.Minute)
