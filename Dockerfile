@@ -1,6 +1,7 @@
 ARG BUILDER=docker.io/library/golang:1.26
 
 # Go compiles for the target on the build machine, so no emulator is needed.
+# For another architecture, buildah 1.28 needs --build-arg BUILDPLATFORM=linux/<the machine's>.
 FROM --platform=$BUILDPLATFORM $BUILDER AS build
 WORKDIR /src
 COPY go.mod go.sum ./

@@ -58,6 +58,7 @@ func TestReleaseImage(t *testing.T) {
 
 	for _, arch := range []string{"amd64", "arm64"} {
 		buildah("build", "--pull-never", "--quiet", "--platform=linux/"+arch, "--build-arg=BUILDER=localhost/builder", "--tag=localhost/audit:"+arch,
+			"--build-arg=BUILDPLATFORM=linux/"+runtime.GOARCH, // Debian's buildah does not set it
 			"--volume="+goEnv[0]+":/go:ro", "--volume="+goEnv[1]+":/modules", "--volume="+goEnv[2]+":/cache", root)
 		container := buildah("from", "--pull-never", "--arch="+arch, "localhost/audit:"+arch)
 		files := buildah("mount", container)
