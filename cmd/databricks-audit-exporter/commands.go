@@ -36,7 +36,7 @@ var commands = []command{
 		"report ./logs --output report.html",
 	}},
 	{"backfill", "SOURCE...", "Write history as OpenMetrics, for promtool to load.", exporter.Backfill, []string{
-		"backfill s3://my-bucket/audit-logs --since 30d --until 3h --label job=databricks-audit --output history.om",
+		"backfill s3://my-bucket/audit-logs --since 30d --until 4h --label job=databricks-audit --output history.om",
 	}},
 	{"check", "SOURCE...", "Try each source and the OTLP endpoint, and say what to fix.", exporter.Check, []string{
 		"check s3://my-bucket/audit-logs",

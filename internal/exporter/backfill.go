@@ -53,7 +53,8 @@ func Backfill(ctx context.Context, env Env) error {
 				return settings.Wrong("step", fmt.Errorf("the events reach back to %s, which makes over %s steps; set --since or a longer step",
 					first.UTC().Format(time.DateOnly), text.Count(maxSteps)))
 			} else if time.Since(last) < headBlock {
-				p.messages.note("the output reaches into the last 3 hours, which are not safe to load into a running Prometheus; use --until 3h")
+				p.messages.note("the output reaches into the last 3 hours, which a running Prometheus may still write to; load it after " +
+					last.Add(headBlock).UTC().Format(time.RFC3339) + ", or set an earlier --until")
 			}
 			return backfill.Write(out, stages.metrics, first, last, labels)
 		})

@@ -223,3 +223,13 @@ func TestBackfillText(t *testing.T) {
 	_, _, err := command(t, "backfill", path, "--label=service=x")
 	Contains(t, fmt.Sprint(err), `already have a label "service"`)
 }
+
+func TestBackfillSaysWhenRecentOutputIsSafeToLoad(t *testing.T) {
+	account, hour := simulate.NewAccount(1, 1), time.Now().UTC().Truncate(time.Hour)
+	_, messages, err := command(t, "backfill", fileOf(t, account.Event(hour.Add(-61*time.Minute), "s", "a")), "--step=1h")
+	Must(t, err)
+	Contains(t, messages, "load it after "+hour.Add(2*time.Hour).Format(time.RFC3339))
+	_, messages, err = command(t, "backfill", fileOf(t, account.Event(hour.Add(-6*time.Hour), "s", "a")), "--step=1h", "--until=4h")
+	Must(t, err)
+	Equal(t, "it warns of older output", strings.Contains(messages, "load it after"), false)
+}
