@@ -70,6 +70,7 @@ func (c *Collector) applyJob(ctx context.Context, j *job) error {
 	if err := c.dropRepeats(j); err != nil {
 		return err
 	}
+	j.dropRepeatedEnd()
 	j.reading.judgeFile(j)
 	c.advance(j)
 	j.batch.ReadAt = c.Now()
@@ -122,6 +123,14 @@ func (c *Collector) dropRepeats(j *job) error {
 		j.reading.days.include(DayOf(e.Time))
 	}
 	return nil
+}
+
+// dropRepeatedEnd keeps a cut-off last record from being rejected at each look:
+// the position stays before it, in case the rest arrives.
+func (j *job) dropRepeatedEnd() {
+	if r := j.reading; r.resumed && r.sameEnd && j.last && j.chunk.End.Offset == r.from {
+		j.batch.Rejected, j.unfinished = nil, false
+	}
 }
 
 // advance moves the object's position past the job.

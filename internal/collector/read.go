@@ -33,8 +33,10 @@ type reading struct {
 	source, key         string
 	location, workspace string
 	since               time.Time
+	from                int64 // the position before this pass
 	firstPass, query    bool
 	resumed, checked    bool // checked: all bytes before the position are known to be the ones read
+	sameEnd             bool // the object is as long as when its end was last judged
 
 	// Owned by the applier.
 	state objectState
@@ -76,11 +78,12 @@ func resumeAt(o Object, s objectState, now time.Time) (start int64, resume, chec
 func (f *feed) read(ctx context.Context, t task) error {
 	o, now := t.object, f.c.Now()
 	r := &reading{source: f.name, key: o.Key, location: f.Source.Locate(o.Key), since: f.state.since.Time,
-		firstPass: !f.state.firstPassDone, query: o.Query, state: t.state}
+		firstPass: !f.state.firstPassDone, query: o.Query, from: t.state.position.Offset, state: t.state}
 	r.workspace = audit.WorkspaceInPath(r.location)
 	if t.state.done {
 		o.Previous = t.state.version
 	}
+	r.sameEnd = t.state.done && !t.state.unfinished && o.Size == t.state.size
 	r.state.version, r.state.identity, r.state.day = o.Version, o.Identity, o.Day
 	r.state.size, r.state.modified = o.Size, o.Modified.UnixNano()
 

@@ -33,6 +33,14 @@ func TestAnUnfinishedLineWaitsAndAWholeOneDoesNot(t *testing.T) {
 	r.sweep().Expect(t, 1, "records_total", "result=rejected")
 	r.scrape().Expect(t, 0, "records_total", "result=duplicate")
 	Contains(t, r.stderr.String(), "audit.json:3", "cut off")
+
+	Must(t, os.Chmod(path, 0o640))
+	r.sweep().Expect(t, 1, "records_total", "result=rejected")
+	Must(t, os.Chtimes(path, time.Time{}, r.now()))
+	r.poll()
+	r.start().sweep().Expect(t, 1, "records_total", "result=rejected")
+	AppendFile(t, path, Lines(events[2])[100:])
+	r.expect(r.poll(), events)
 }
 
 func TestLinesWrittenJustBeforeARotationAreFound(t *testing.T) {
