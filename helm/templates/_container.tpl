@@ -1,7 +1,6 @@
 {{- define "audit.args" -}}
 {{- $v := .Values }}
-{{- $flags := dict "web.listen-address" (printf ":%d" (int $v.service.port)) "log-params" $v.logParams "outbox-size" $v.outboxSize }}
-{{- if $v.pseudonymKey.name }}{{ $_ := set $flags "pseudonym-key-file" (printf "/etc/pseudonyms/%s" $v.pseudonymKey.key) }}{{ end }}
+{{- $flags := dict "web.listen-address" (printf ":%d" (int $v.service.port)) "outbox-size" $v.outboxSize }}
 {{- if $v.webConfig.name }}{{ $_ := set $flags "web.config.file" (printf "/etc/web/%s" $v.webConfig.key) }}{{ end }}
 {{- if $v.demo.enabled -}}
 - demo
@@ -19,15 +18,16 @@
 {{- end }}
 {{- end }}
 
-{{/* Sources are a variable, so that check and report, run inside the pod, read the same ones. */}}
+{{/* Sources and redaction are variables, so that check, events and report, run inside the pod, use the same. */}}
 {{- define "audit.env" -}}
 {{- $v := .Values }}
-{{- $plain := dict "AUDIT_SOURCE" (join "\n" $v.sources) "AUDIT_CONFIG" "/etc/audit/config.yaml"
+{{- $plain := dict "AUDIT_SOURCE" (join "\n" $v.sources) "AUDIT_CONFIG" "/etc/audit/config.yaml" "AUDIT_LOG_PARAMS" $v.logParams
   "AUDIT_AWS_ROLE_ARN" $v.aws.roleArn "AUDIT_AWS_EXTERNAL_ID" $v.aws.externalId
   "AWS_REGION" $v.aws.region "AWS_ENDPOINT_URL_S3" $v.aws.endpoint "DATABRICKS_CLIENT_ID" $v.databricks.clientId
   "OTEL_EXPORTER_OTLP_ENDPOINT" $v.otlp.endpoint "OTEL_EXPORTER_OTLP_PROTOCOL" $v.otlp.protocol
   "OTEL_METRICS_EXPORTER" (ternary "otlp" "" $v.otlp.metrics) "GOMEMLIMIT" (include "audit.goMemLimit" .) }}
 {{- if $v.gcp.credentials.name }}{{ $_ := set $plain "GOOGLE_APPLICATION_CREDENTIALS" (printf "/etc/gcp/%s" $v.gcp.credentials.key) }}{{ end }}
+{{- if $v.pseudonymKey.name }}{{ $_ := set $plain "AUDIT_PSEUDONYM_KEY_FILE" (printf "/etc/pseudonyms/%s" $v.pseudonymKey.key) }}{{ end }}
 {{- $secret := dict "AWS_ACCESS_KEY_ID" $v.aws.accessKeyId "AWS_SECRET_ACCESS_KEY" $v.aws.secretAccessKey
   "AZURE_STORAGE_CONNECTION_STRING" $v.azure.connectionString "DATABRICKS_CLIENT_SECRET" $v.databricks.clientSecret
   "DATABRICKS_TOKEN" $v.databricks.token "OTEL_EXPORTER_OTLP_HEADERS" $v.otlp.headers }}

@@ -75,7 +75,7 @@ func (p *Policy) Apply(e *audit.Event) *audit.Event {
 		}
 	}
 	if p.pseudonyms != nil {
-		p.pseudonymise(out)
+		p.pseudonymise(out, p.namesIn(e))
 	}
 	return out
 }

@@ -2,6 +2,7 @@ package privacy
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/audit"
@@ -72,5 +73,15 @@ func TestPseudonymsAreStableAndEverywhere(t *testing.T) {
 		out := shown(p, e)
 		Contains(t, out, `"email":"`+ann, ann+" called", `"source_ip_address":"ip-`)
 		Lacks(t, out, "example.com", ".51.100", "db8:", principal, "acme")
+	}
+}
+
+func TestANameThatTheEventGivesIsReplacedInItsText(t *testing.T) {
+	for _, mode := range []Mode{Safe, All, None} {
+		p := NewPolicy(mode, []byte("0123456789abcdef"))
+		for _, name := range []string{"acme", "ann.lee", "Ann Lee", `CORP\ann`, "Émile"} {
+			e := event(t, "accounts", "login", fmt.Sprintf("%s, '%s' and %[1]ss are unknown", name, strings.ToUpper(name)), "user", name)
+			Equal(t, string(mode), p.Apply(e).ErrorMessage, fmt.Sprintf("%s, '%[1]s' and %ss are unknown", p.Identity(name), name))
+		}
 	}
 }

@@ -10,7 +10,10 @@ import (
 	"net/netip"
 	"os"
 	"regexp"
+	"slices"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/audit"
 )
@@ -54,14 +57,13 @@ func (p *Policy) Identity(name string) string {
 var (
 	emailInText = regexp.MustCompile(`[\pL\pN_][\pL\pN_.%+'-]*(?:@|%40)[\pL\pN-]+(?:\.[\pL\pN-]+)+`)
 	homeInText  = regexp.MustCompile(`/(?:Users|Repos)/[0-9a-fA-F]{8}-[0-9a-fA-F-]{27}`)
-	nameInText  = regexp.MustCompile(`[\pL\pN_-]+`)
 	ipv4InText  = regexp.MustCompile(`\b\d{1,3}(?:\.\d{1,3}){3}\b`)
 	ipv6InText  = regexp.MustCompile(`(?:\b[0-9a-fA-F]{1,4})?(?::[0-9a-fA-F]{0,4}){2,8}`)
 )
 
 // inText replaces the addresses and identities in free text, such as
 // /Users/ann@example.com/etl. names are identities that no pattern would find.
-func (p *Policy) inText(s string, names map[string]bool) string {
+func (p *Policy) inText(s string, names []string) string {
 	if strings.ContainsAny(s, "@%") {
 		s = emailInText.ReplaceAllStringFunc(s, func(email string) string { return p.Identity(strings.Replace(email, "%40", "@", 1)) })
 	}
@@ -70,12 +72,7 @@ func (p *Policy) inText(s string, names map[string]bool) string {
 		s = homeInText.ReplaceAllStringFunc(s, func(home string) string { return home[:folder] + p.Identity(home[folder:]) })
 	}
 	if len(names) > 0 {
-		s = nameInText.ReplaceAllStringFunc(s, func(word string) string {
-			if names[strings.ToLower(word)] {
-				return p.Identity(word)
-			}
-			return word
-		})
+		s = p.withoutNames(s, names)
 	}
 	if strings.Count(s, ".") >= 3 {
 		s = ipv4InText.ReplaceAllStringFunc(s, p.address)
@@ -84,6 +81,38 @@ func (p *Policy) inText(s string, names map[string]bool) string {
 		s = ipv6InText.ReplaceAllStringFunc(s, p.address)
 	}
 	return s
+}
+
+func inWord(r rune) bool { return unicode.IsLetter(r) || unicode.IsNumber(r) || r == '_' || r == '-' }
+
+// withoutNames replaces each of names, the longest first, where it is not part of a longer word.
+func (p *Policy) withoutNames(s string, names []string) string {
+	var out strings.Builder
+	copied, afterWord := 0, false
+	for i, r := range s {
+		for n := 0; n < len(names) && i >= copied && !(afterWord && inWord(r)); n++ {
+			if end := foldedPrefix(s[i:], names[n]); end > 0 {
+				if next, _ := utf8.DecodeRuneInString(s[i+end:]); !inWord(next) {
+					out.WriteString(s[copied:i] + p.Identity(names[n]))
+					copied = i + end
+				}
+			}
+		}
+		afterWord = inWord(r)
+	}
+	return out.String() + s[copied:]
+}
+
+// foldedPrefix returns the length of name at the start of s, in any letter case, or 0.
+func foldedPrefix(s, name string) (length int) {
+	for _, want := range name {
+		r, size := utf8.DecodeRuneInString(s[length:])
+		if size == 0 || unicode.ToLower(r) != unicode.ToLower(want) {
+			return 0
+		}
+		length += size
+	}
+	return length
 }
 
 // address replaces what is one, but for a colon on either side.
@@ -100,12 +129,11 @@ func (p *Policy) isIdentity(e *audit.Event, key string) bool {
 	return p.treatment(key) == identity || e.Securable.Type == "recipient" && (key == "name" || key == "name_arg" || key == "new_name")
 }
 
-// namesIn returns the identities that the event's own fields give, other than e-mail addresses.
-func (p *Policy) namesIn(e *audit.Event) map[string]bool {
-	names := map[string]bool{}
+// namesIn returns the identities that the event's own fields give, other than e-mail addresses, the longest first.
+func (p *Policy) namesIn(e *audit.Event) (names []string) {
 	add := func(name string) {
 		if name != "" && !strings.Contains(name, "@") && name != Redacted {
-			names[strings.ToLower(name)] = true
+			names = append(names, name)
 		}
 	}
 	add(e.Actor)
@@ -120,11 +148,11 @@ func (p *Policy) namesIn(e *audit.Event) map[string]bool {
 			add(change.Principal)
 		}
 	}
+	slices.SortFunc(names, func(a, b string) int { return len(b) - len(a) })
 	return names
 }
 
-func (p *Policy) pseudonymise(e *audit.Event) {
-	names := p.namesIn(e)
+func (p *Policy) pseudonymise(e *audit.Event, names []string) {
 	e.Actor, e.Email, e.Subject = p.Identity(e.Actor), p.Identity(e.Email), p.Identity(e.Subject)
 	e.Address = p.pseudonyms.of("ip-", e.Address)
 	e.ErrorMessage, e.Result = p.inText(e.ErrorMessage, names), p.inText(e.Result, names)

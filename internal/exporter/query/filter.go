@@ -49,6 +49,8 @@ func NewFilter(s *settings.Settings, policy *privacy.Policy) (*Filter, error) {
 			}
 			if flag.name == "user" && !privacy.IsPseudonym(value) {
 				value = policy.Identity(value)
+			} else if flag.name == "securable" {
+				value = policy.SecurableName("", value)
 			}
 			f.Text = append(f.Text, "--"+flag.name+" "+value)
 		}
