@@ -9,8 +9,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/prometheus/common/model"
-
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/exporter/detect"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/exporter/metrics"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/exporter/privacy"
@@ -42,7 +40,7 @@ func TestGeneratedTablesAreCurrent(t *testing.T) {
 		"logs.md":       code(privacy.SafeParams()...) + "\n",
 	}
 	for _, f := range settings.Flags() {
-		tables["settings.md"] += fmt.Sprintf("| %s | %s | %s | %s |\n", code("--"+f.Name), f.Default, f.Usage, strings.Join(f.Commands, ", "))
+		tables["settings.md"] += fmt.Sprintf("| %s | %s | %s | %s |\n", code(f.Spellings()...), f.Default, f.Usage, strings.Join(f.Commands, ", "))
 	}
 	for _, d := range metrics.Definitions() {
 		if d.Buckets != nil {
@@ -55,7 +53,7 @@ func TestGeneratedTablesAreCurrent(t *testing.T) {
 	for _, r := range rules.All() {
 		threshold := ""
 		if r.Window != nil {
-			threshold = fmt.Sprint(*r.Threshold, " in ", model.Duration(*r.Window))
+			threshold = fmt.Sprint(*r.Threshold, " in ", r.Window)
 		}
 		tables["detections.md"] += fmt.Sprintf("| %s | %s | %s | %s |\n", code(r.ID), r.Severity, r.Description, threshold)
 	}

@@ -33,7 +33,7 @@ func (c command) help() string {
 		if !slices.Contains(f.Commands, c.name) {
 			continue
 		}
-		if fmt.Fprintf(&b, "  --%s %s\n      %s", f.Name, strings.ToUpper(f.Value), f.Usage); f.Default != "" {
+		if fmt.Fprintf(&b, "  %s %s\n      %s", strings.Join(f.Spellings(), ", "), strings.ToUpper(f.Value), f.Usage); f.Default != "" {
 			fmt.Fprintf(&b, " (default: %s)", f.Default)
 		}
 		b.WriteByte('\n')

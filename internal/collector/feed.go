@@ -121,7 +121,7 @@ func (f *feed) due(listed []Object, w Window, complete bool) (due []task, err er
 				f.noteFailure(o, o.Err, before.attempts)
 				return
 			}
-			if failedBefore && f.state.firstPassDone && before.object.Version == o.Version && w.Now.Before(before.retryAt) {
+			if failedBefore && (o.Once || f.state.firstPassDone && before.object.Version == o.Version && w.Now.Before(before.retryAt)) {
 				f.failed[o.Key] = before
 				return
 			}

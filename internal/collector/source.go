@@ -51,6 +51,8 @@ type Object struct {
 	// Query marks a result that differs from one Open to the next, so that offsets
 	// mean nothing. Results overlap, so all of a source's go to one shard.
 	Query bool
+	// Once marks a pipe: what a failed read took from it is gone, so it is not tried again.
+	Once bool
 	// Err marks a folder that could not be listed.
 	Err error
 

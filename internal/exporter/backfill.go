@@ -10,6 +10,7 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/collector"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/exporter/backfill"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/exporter/detect"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/exporter/metrics"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/exporter/output"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/exporter/query"
@@ -66,20 +67,29 @@ func (p *pass) replay(ctx context.Context, filter *query.Filter, stages *pipelin
 	var future int64
 	batch := &collector.Batch{Source: p.feeds[0].Source.Name(), FirstPass: true, ReadAt: time.Now(), Accepted: []*audit.Event{nil}}
 	first = batch.ReadAt.Add(time.Hour)
+	cover := func(t time.Time) {
+		if t.Before(first) {
+			first = t
+		}
+		if t.After(last) {
+			last = t
+		}
+	}
 	err = p.selectEvents(ctx, query.Options{Filter: filter, Event: func(e *audit.Event) error {
 		if e.FromFuture(batch.ReadAt) {
 			future++
 			return nil
 		}
-		if e.Time.Before(first) {
-			first = e.Time
-		}
-		if e.Time.After(last) {
-			last = e.Time
-		}
+		cover(e.Time)
 		batch.Accepted[0] = e
-		stages.Consume(batch)
+		stages.metrics.Batch(batch)
+		stages.time(e)
 		return nil
+	}, Finding: func(f detect.Finding) { // from the selection, whose rules also see what the filter hides
+		if !f.Event.FromFuture(batch.ReadAt) {
+			cover(f.Time)
+			stages.Found(f)
+		}
 	}})
 	if future > 0 {
 		p.messages.note(text.Count(future) + " events dated in the future are left out")

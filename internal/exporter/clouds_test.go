@@ -179,6 +179,8 @@ func TestCheckOnS3(t *testing.T) {
 	mistake(t, "s3://logs/Audit", "FAIL  list", "there are audit logs in s3://logs/audit")
 	mistake(t, "s3://absent/audit", "no such bucket")
 	mistake(t, "s3://tester:"+SecretKey+"@logs/audit", "takes no credentials")
+	mistake(t, "s3://tester:"+SecretKey+"?x@logs/audit", "takes no credentials")
+	mistake(t, "s3://logs:9000/audit?user=a@b&key="+SecretKey, "takes no credentials")
 	mistake(t, "https://logs.example/audit?sig="+SecretKey, "must be a path or start with")
 	for _, c := range []struct{ code, message, want string }{
 		{"AccessDenied", "someone@example.com may not", "the role needs s3:GetObject"}, {"KMS.DisabledException", "", "kms:Decrypt"},

@@ -44,7 +44,9 @@ func Events(ctx context.Context, env Env) error {
 			return err
 		}
 		if toFolder {
-			partitions := &events.Partitions{Root: path, Whole: len(filter.Text)+len(env.period()) == 0}
+			partitions := &events.Partitions{Root: path, Whole: func() bool {
+				return len(filter.Text)+len(env.period())+p.messages.unreadable == 0 // sorted events come when all is read
+			}}
 			return partitions.Finish(export(partitions.Write))
 		}
 		return output.To(path, env.Stdout, func(out io.Writer) error {

@@ -137,8 +137,11 @@ func TestParquetLayout(t *testing.T) {
 	Equal(t, "files", strings.ReplaceAll(strings.Join(files, " "), out, ""),
 		"/event_date=2026-03-01/events.parquet /event_date=2026-03-02/events.parquet /event_date=2026-03-03/events.parquet")
 
-	_, _, err = command(t, "events", dir, "--format=parquet", "--output", out, "--service=jobs")
-	Contains(t, fmt.Sprint(err), "a filtered export could hold less")
+	for _, partial := range []string{"--service=jobs", "--since=2026-03-02", dir + "-absent"} {
+		_, _, err = command(t, "events", dir, "--format=parquet", "--output", out, partial)
+		Contains(t, fmt.Sprint(err), "events.parquet exists", "may hold less")
+	}
+	results(t, "events", dir, "--format=parquet", "--output", out)
 
 	content := []byte(results(t, "events", dir, "--format=parquet"))
 	file, err := parquet.OpenFile(bytes.NewReader(content), int64(len(content)))
@@ -232,4 +235,16 @@ func TestBackfillSaysWhenRecentOutputIsSafeToLoad(t *testing.T) {
 	_, messages, err = command(t, "backfill", fileOf(t, account.Event(hour.Add(-6*time.Hour), "s", "a")), "--step=1h", "--until=4h")
 	Must(t, err)
 	Equal(t, "it warns of older output", strings.Contains(messages, "load it after"), false)
+}
+
+func TestAFilteredBackfillKeepsABurstWhole(t *testing.T) {
+	account := simulate.NewAccount(1, 1)
+	var events []simulate.Event
+	for i := range 5 {
+		e := account.Event(lastDay.Add(time.Duration(i)*time.Second), "accounts", "login")
+		e.Actor, e.Workspace = "ann@example.com", fmt.Sprint(1+i%2)
+		e.Fail(401)
+		events = append(events, e)
+	}
+	Contains(t, results(t, "backfill", fileOf(t, events...), "--workspace=1"), `rule="repeated_failed_logins",severity="medium"} 1 `, `user_class="user"} 3 `)
 }

@@ -1,14 +1,17 @@
 package exporter
 
 import (
+	"bytes"
 	"errors"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
+	"testing/iotest"
 	"time"
 
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/settings"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
 )
@@ -153,4 +156,13 @@ func TestAForeignFileIsNamedOnce(t *testing.T) {
 		b.Append("app.json", []byte("{\"a\":1}\n{\"a\":2}\n"))
 		r.poll().Expect(t, 2, "rejected_records_total", "reason=not_audit_log")
 	}
+}
+
+func TestABrokenPipeIsNotReadAgain(t *testing.T) {
+	parsed, err := settings.Parse("scan", []string{"-"})
+	Must(t, err)
+	var out, messages Buffer
+	input := iotest.TimeoutReader(bytes.NewReader(Lines(simulate.NewAccount(1, 1).Events(10, lastDay, day)...)))
+	Equal(t, "result", Scan(t.Context(), Env{Settings: parsed, Stdin: input, Stdout: &out, Stderr: &messages}), ErrIncomplete)
+	Equal(t, "messages", messages.String(), "stdin: timeout\n")
 }

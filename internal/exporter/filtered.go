@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/exporter/detect"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/exporter/privacy"
@@ -46,6 +47,9 @@ func (p *pass) selectEvents(ctx context.Context, opts query.Options) error {
 			p.messages.note(fmt.Sprintf("rule %s fails on some events, which then do not match: %v", rule.ID, err))
 		}
 	}
+	opts.Evicted = sync.OnceFunc(func() {
+		p.messages.note("there are too many actors to keep every detection window, so findings and their events may be missing; read a shorter period")
+	})
 	var selection *query.Selection
 	if err := p.ledger.View(func(tx *ledger.Tx) { selection = query.New(tx, opts) }); err != nil {
 		return err

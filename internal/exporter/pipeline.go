@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/collector"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/exporter/detect"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/exporter/duration"
@@ -47,13 +48,17 @@ func (p *pipeline) Consume(b *collector.Batch) {
 		p.rejected(reject)
 	}
 	for _, e := range b.Accepted {
-		if operation, ok := p.durations.Observe(e); ok {
-			p.metrics.Duration(operation)
-		}
+		p.time(e)
 		if p.outbox != nil {
 			p.outbox.Event(e, b.ReadAt)
 		}
 		p.detector.Observe(e)
+	}
+}
+
+func (p *pipeline) time(e *audit.Event) {
+	if operation, ok := p.durations.Observe(e); ok {
+		p.metrics.Duration(operation)
 	}
 }
 

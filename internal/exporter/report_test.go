@@ -136,6 +136,7 @@ func TestAPersonsTimelineAndADatasetsHistory(t *testing.T) {
 
 	key := "--pseudonym-key-file=" + WriteFile(t, t.TempDir(), "key", []byte("0123456789abcdef"))
 	Lacks(t, results(t, "report", dir, key, "--format=html")+results(t, "report", dir, key, "--user", attacker), "@example.com", "203.0.113.", "acme_", simulate.Secret)
+	Lacks(t, results(t, "report", dir, key, "--securable=/Users/ann@example.com"), "ann@")
 	pseudonym := reported(t, dir, key, "--user", attacker).Users.Rows[0].Name
 	Equal(t, "events of the pseudonym", reported(t, dir, key, "--user", pseudonym).Events, person.Events)
 }
@@ -174,4 +175,14 @@ func TestASharingQueryIsOneRead(t *testing.T) {
 	r := reported(t, fileOf(t, account.Event(lastDay, "unityCatalog", "deltaSharingQueryTable", "share", "s"),
 		account.Event(lastDay, "unityCatalog", "deltaSharingQueriedTable", "share", "s")))
 	Equal(t, "reads", fmt.Sprint(r.Access.Total, r.Access.Rows[0].Reads), "1 1")
+}
+
+func TestDroppedWindowsAreNamed(t *testing.T) {
+	events := simulate.NewAccount(1, 1).Events(25_000, lastDay, day)
+	for i := range events {
+		events[i].Actor = fmt.Sprintf("user%d@example.com", i)
+	}
+	_, messages, err := command(t, "report", fileOf(t, events...))
+	Must(t, err)
+	Equal(t, "warnings", strings.Count(messages, "findings and their events may be missing"), 1)
 }

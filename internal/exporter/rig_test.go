@@ -72,7 +72,7 @@ func (r *rig) start() *rig {
 	s, err := newService(r.t.Context(), Env{Settings: parsed, Stdout: r.stdout, Stderr: r.stderr, Version: "test"})
 	Must(r.t, err)
 	Must(r.t, s.configure(r.t.Context()))
-	s.ledger, err = ledger.Open(s.stateDir, ledger.Shard{Index: int64(s.Shard), Count: int64(s.Shards)})
+	s.ledger, err = ledger.Open(s.stateDir, s.shard())
 	Must(r.t, err)
 	r.service = s
 	for i := 0; i < len(s.feeds) && r.wrapSource != nil; i++ {

@@ -74,7 +74,7 @@ func (s *service) serve(ctx context.Context, defaultAddress string) (err error) 
 	if err = s.configure(ctx); err != nil {
 		return err
 	}
-	if s.ledger, err = ledger.Open(s.stateDir, ledger.Shard{Index: int64(s.Shard), Count: int64(s.Shards)}); err != nil {
+	if s.ledger, err = ledger.Open(s.stateDir, s.shard()); err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, s.ledger.Close()) }()
@@ -91,7 +91,11 @@ func (s *service) serve(ctx context.Context, defaultAddress string) (err error) 
 	return s.run(ctx, server)
 }
 
-// configure checks the remaining settings, before anything is written.
+func (s *service) shard() ledger.Shard {
+	return ledger.Shard{Index: int64(s.Shard), Count: int64(s.Shards)}
+}
+
+// configure checks the settings of log records, before anything is written.
 func (s *service) configure(ctx context.Context) (err error) {
 	if s.policy, err = s.Env.policy(); err != nil {
 		return err
@@ -127,7 +131,7 @@ func (s *service) collectorOptions() collector.Options {
 	p := s.pipeline
 	return collector.Options{
 		Ledger: s.ledger, Feeds: s.feeds, Sink: p, Classes: s.File.Classes, Ignore: s.File.Ignore,
-		Horizon: time.Duration(s.Horizon), Shard: ledger.Shard{Index: int64(s.Shard), Count: int64(s.Shards)},
+		Horizon: time.Duration(s.Horizon), Shard: s.shard(),
 		Failed: func(source, operation string) { p.metrics.Count(metrics.SourceErrors, 1, source, operation) },
 		Log:    s.log, Now: time.Now,
 	}

@@ -19,12 +19,12 @@ var ErrHelp = pflag.ErrHelp
 // Flag describes one setting.
 type Flag struct {
 	Name, Value string // --Name Value
+	Short       string // a letter that stands for Name, if any
 	Usage       string
 	Default     string
 	Commands    []string
 
-	field   int
-	initial string
+	field int
 }
 
 // Variable returns the environment variable of a flag.
@@ -32,15 +32,23 @@ func Variable(flag string) string {
 	return "AUDIT_" + strings.ToUpper(strings.NewReplacer("-", "_", ".", "_").Replace(flag))
 }
 
+// Spellings returns the ways to write the flag.
+func (f Flag) Spellings() []string {
+	if f.Short != "" {
+		return []string{"-" + f.Short, "--" + f.Name}
+	}
+	return []string{"--" + f.Name}
+}
+
 // Flags lists the settings.
 func Flags() (flags []Flag) {
 	for field := range reflect.TypeFor[Settings]().Fields() {
-		f := Flag{Name: field.Tag.Get("flag"), initial: field.Tag.Get("default"), field: field.Index[0]}
+		f := Flag{Name: field.Tag.Get("flag"), Short: field.Tag.Get("short"), field: field.Index[0]}
 		if f.Name == "" {
 			continue
 		}
 		usage := strings.Split(field.Tag.Get("usage"), "~")
-		f.Usage, f.Value, f.Default = strings.Join(usage, ""), usage[1], f.initial+field.Tag.Get("shown")
+		f.Usage, f.Value, f.Default = strings.Join(usage, ""), usage[1], field.Tag.Get("default")+field.Tag.Get("shown")
 		for word := range strings.FieldsSeq(field.Tag.Get("in")) {
 			if group, ok := groups[word]; ok {
 				f.Commands = append(f.Commands, group...)
@@ -81,7 +89,7 @@ func Parse(command string, args []string) (*Settings, error) {
 	for _, f := range Flags() {
 		if slices.Contains(f.Commands, command) {
 			values[f.Name] = &flagValue{field: fields.Field(f.field)}
-			flags.VarP(values[f.Name], f.Name, map[string]string{"output": "o"}[f.Name], "")
+			flags.VarP(values[f.Name], f.Name, f.Short, "")
 		}
 	}
 	if err := flags.Parse(args); errors.Is(err, ErrHelp) {

@@ -10,7 +10,7 @@ import (
 // Settings holds every flag. envconfig names a field's variable; the tag flag
 // names its flag, and in the commands that take it. In usage, tildes mark the value's name.
 type Settings struct {
-	Source List    `flag:"source" in:"all" usage:"a file, folder, glob, s3://, gs://, azblob:// or databricks:// ~address~; repeatable"`
+	Source List    `flag:"source" in:"all" usage:"a file, folder, glob, s3://, gs://, azblob:// or databricks:// ~address~, or - for standard input except in serve; repeatable"`
 	Since  Instant `flag:"since" in:"serve pass" usage:"skip events before this ~time~: a date, an RFC 3339 time, an age such as 30d, or all" shown:"all; 7d for a remote source in serve"`
 	Until  Instant `flag:"until" in:"pass" usage:"skip events from this ~time~ on; a date means its first instant"`
 	Config Text    `flag:"config" in:"all demo" usage:"YAML ~file~ with user classes, ignore lists, labels, buckets and detection rules"`
@@ -34,7 +34,7 @@ type Settings struct {
 	AwsExternalID  Text     `flag:"aws-external-id" in:"all" split_words:"true" usage:"external ~id~ that the role asks for"`
 	RequestTimeout Duration `flag:"request-timeout" in:"all" split_words:"true" default:"30s" usage:"~duration~ for which a request to a source may make no progress"`
 
-	Output Text     `flag:"output" in:"pass" usage:"~path~ to write to" shown:"standard output"`
+	Output Text     `flag:"output" short:"o" in:"pass" usage:"~path~ to write to" shown:"standard output"`
 	Format Text     `flag:"format" in:"events report" usage:"~name~ of the format: table, jsonl, csv or parquet in events; text, json or html in report" shown:"by the ending of --output, else table or text"`
 	Limit  Count    `flag:"limit" in:"report" usage:"~rows~ in each list" shown:"20 in text, else 500"`
 	Step   Duration `flag:"step" in:"backfill" default:"5m" usage:"~duration~ between samples"`

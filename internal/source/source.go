@@ -125,10 +125,13 @@ func withoutSecrets(address string) string {
 	if !isURL {
 		return address
 	}
-	rest, _, _ = strings.Cut(rest, "?")
-	host, _, _ := strings.Cut(rest, "/")
+	host := rest[:strings.IndexAny(rest+"/", "/?")]
 	if at := strings.LastIndexByte(rest, '@'); strings.Contains(host, "@") || at >= 0 && strings.Contains(host, ":") {
+		if strings.Contains(rest[:at], "?") {
+			return name + "://…" // the @ may end a password or stand in a query
+		}
 		rest = rest[at+1:]
 	}
+	rest, _, _ = strings.Cut(rest, "?")
 	return name + "://" + rest
 }

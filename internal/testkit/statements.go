@@ -158,7 +158,6 @@ func (w *Workspace) chunk(out http.ResponseWriter, r *http.Request, s *statement
 
 func (w *Workspace) chunkRows(s *statement, n int) json.RawMessage {
 	rows := s.rows[n*w.ChunkRows : min((n+1)*w.ChunkRows, len(s.rows))]
-	w.RowsSent += len(rows)
 	content, err := json.Marshal(rows)
 	if err != nil {
 		w.t.Error(err)

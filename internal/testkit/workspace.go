@@ -34,7 +34,7 @@ type Workspace struct {
 	LoseLastChunk bool
 	TokenNumber   int // only the OAuth token with this number is valid
 
-	Statements, Cancelled, TokensIssued, RowsSent int
+	Statements, Cancelled, TokensIssued int
 
 	t          testing.TB
 	mu         sync.Mutex

@@ -38,7 +38,7 @@ func (c *Checker) fail(step, detail string) {
 func (c *Checker) Endpoint(ctx context.Context, endpoint *otlp.Logs, record sdklog.Record) {
 	c.heading("OTLP endpoint")
 	if endpoint == nil || !endpoint.Remote() {
-		c.line("skip", "send", "none is set; OTEL_EXPORTER_OTLP_ENDPOINT turns on log records")
+		c.line("skip", "send", "none is in use; OTEL_EXPORTER_OTLP_ENDPOINT turns on log records, unless OTEL_LOGS_EXPORTER or OTEL_SDK_DISABLED turns them off")
 		return
 	}
 	record.SetEventName("databricks.audit.check")

@@ -91,7 +91,7 @@ func compileRule(w Rule, exempt []string) (*rule, error) {
 		return nil, errors.New("a rule that counts needs both a threshold and a window")
 	case w.Threshold != nil && (*w.Threshold < 1 || *w.Threshold > maxThreshold):
 		return nil, fmt.Errorf("threshold must be from 1 to %d", maxThreshold)
-	case w.Window != nil && *w.Window < time.Second:
+	case w.Window != nil && time.Duration(*w.Window) < time.Second:
 		return nil, errors.New("window must be at least 1s")
 	}
 	if w.Description == "" {
@@ -99,7 +99,7 @@ func compileRule(w Rule, exempt []string) (*rule, error) {
 	}
 	r := &rule{Rule: w, exempt: glob.New(slices.Concat(exempt, w.Exempt)...), usersOnly: w.UsersOnly != nil && *w.UsersOnly}
 	if w.Threshold != nil {
-		r.threshold, r.span = *w.Threshold, w.Window.Milliseconds()
+		r.threshold, r.span = *w.Threshold, time.Duration(*w.Window).Milliseconds()
 	}
 	for _, name := range w.Distinct {
 		read, err := distinctField(name)

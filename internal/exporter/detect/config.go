@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/prometheus/common/model"
 	"go.yaml.in/yaml/v3"
 )
 
@@ -31,10 +32,27 @@ type Rule struct {
 	Exempt      []string `yaml:"exempt"`
 	UsersOnly   *bool    `yaml:"users_only"`
 
-	Threshold *int           `yaml:"threshold"`
-	Window    *time.Duration `yaml:"window"`
-	Distinct  []string       `yaml:"distinct"`
+	Threshold *int     `yaml:"threshold"`
+	Window    *Window  `yaml:"window"`
+	Distinct  []string `yaml:"distinct"`
 }
+
+// Window is a length of time, with days and weeks too.
+type Window time.Duration
+
+// UnmarshalText takes Prometheus' spelling and Go's.
+func (w *Window) UnmarshalText(text []byte) error {
+	if parsed, err := model.ParseDuration(string(text)); err == nil {
+		*w = Window(parsed)
+	} else if parsed, err := time.ParseDuration(string(text)); err == nil {
+		*w = Window(parsed)
+	} else {
+		return fmt.Errorf("window %q is not a duration such as 90s, 1h or 7d", text)
+	}
+	return nil
+}
+
+func (w Window) String() string { return model.Duration(w).String() }
 
 // Clause matches the events that meet all of its parts.
 type Clause struct {

@@ -4,8 +4,6 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/prometheus/common/model"
-
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
@@ -24,5 +22,5 @@ func (f Finding) Sentence(shown *audit.Event) string {
 		return text.Printable(f.Rule.Description) + ": " + shown.Sentence()
 	}
 	return text.Printable(fmt.Sprintf("%s: %s reached %d within %s.",
-		f.Rule.Description, text.Shorten(shown.Who(), 512), len(f.IDs), model.Duration(*f.Rule.Window)))
+		f.Rule.Description, text.Shorten(shown.Who(), 512), len(f.IDs), f.Rule.Window))
 }

@@ -259,3 +259,10 @@ func TestCommonEventsEvaluateNoExpression(t *testing.T) {
 		Equal(t, spec, slices.ContainsFunc(b.clausesFor(b.see(0, spec)), func(c *clause) bool { return c.when != nil }), false)
 	}
 }
+
+func TestAWindowTakesDaysAndFractions(t *testing.T) {
+	for written, want := range map[string]time.Duration{"7d": 7 * 24 * time.Hour, "1.5h": 90 * time.Minute} {
+		b := newBench(t, "rules: [{id: r, severity: low, threshold: 2, match: [{}], window: "+written+"}]")
+		Equal(t, written, b.rules[len(b.rules)-1].span, want.Milliseconds())
+	}
+}

@@ -114,8 +114,8 @@ func (p *parquetFile[Row]) Close() error {
 // Partitions writes Parquet into a folder for each day. Events must come in time order.
 type Partitions struct {
 	Root string
-	// Whole says that no filter is set, so a day may replace the one that an earlier export left.
-	Whole bool
+	// Whole reports whether nothing is left out, so that a day may replace the one that an earlier export left.
+	Whole func() bool
 
 	day    collector.Day
 	file   *output.File
@@ -130,8 +130,8 @@ func (p *Partitions) Write(e *audit.Event) (err error) {
 		}
 		folder := filepath.Join(p.Root, "event_date="+day.String())
 		path := filepath.Join(folder, "events.parquet")
-		if _, err = os.Stat(path); err == nil && !p.Whole {
-			return fmt.Errorf("%s exists, and a filtered export could hold less; remove it, or choose another folder", path)
+		if _, err = os.Stat(path); err == nil && !p.Whole() {
+			return fmt.Errorf("%s exists, and an export that is filtered or could not read everything may hold less; remove it, or choose another folder", path)
 		} else if err = os.MkdirAll(folder, 0o700); err != nil {
 			return err
 		} else if p.file, err = output.Create(path); err != nil {

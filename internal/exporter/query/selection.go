@@ -28,6 +28,7 @@ type Options struct {
 	Event      func(*audit.Event) error
 	Finding    func(detect.Finding) // optional
 	RuleFailed func(*detect.Rule, error)
+	Evicted    func() // detection windows were dropped
 }
 
 // Selection is the collector's Sink for a filtered command. An event that
@@ -168,4 +169,4 @@ func (o observer) Found(f detect.Finding) {
 
 func (o observer) ConditionFailed(rule *detect.Rule, err error) { o.RuleFailed(rule, err) }
 
-func (observer) Evicted(int) {}
+func (o observer) Evicted(int) { o.Options.Evicted() }

@@ -111,7 +111,7 @@ func (d *disk) listFile(info fs.FileInfo, err error) (objectstore.Listing, error
 	case err == nil && !d.began.IsZero():
 		return listing, errors.New("a pipe or device cannot be tailed; name a file or folder")
 	case err == nil: // a pipe, as from a shell's <(...)
-		listing.Objects = append(listing.Objects, collector.Object{Version: "stream", Size: -1, Query: true})
+		listing.Objects = append(listing.Objects, pipe())
 	case len(listing.Objects) == 0:
 		return listing, explain(err)
 	}

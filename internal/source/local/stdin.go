@@ -18,7 +18,11 @@ func (s Stream) Locate(string) string { return s.Name() }
 
 // List implements collector.Source.
 func (Stream) List(context.Context, collector.Window) ([]collector.Object, error) {
-	return []collector.Object{{Version: "stream", Size: -1, Query: true}}, nil
+	return []collector.Object{pipe()}, nil
+}
+
+func pipe() collector.Object {
+	return collector.Object{Version: "stream", Size: -1, Query: true, Once: true}
 }
 
 // Open implements collector.Source.

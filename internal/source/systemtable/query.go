@@ -10,7 +10,6 @@ import (
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/collector"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/jsonscan"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/source/remote"
 )
 
 const (
@@ -80,7 +79,7 @@ func (s *Source) oldestDay(ctx context.Context, today collector.Day) (collector.
 		}
 		t, err := time.Parse(`"`+time.DateOnly+`"`, string(row[0]))
 		if err != nil {
-			return remote.Problem{Text: "the table's event_date is not a date", Kind: collector.ErrUnreachable}
+			return down("the table's event_date is not a date")
 		}
 		first = collector.DayOf(t)
 		return nil
