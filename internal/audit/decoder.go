@@ -4,6 +4,7 @@ import (
 	"strings"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/jsonscan"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/memo"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
 
@@ -23,56 +24,42 @@ func (a *Arena) unquote(body string) string {
 }
 
 // addParam sets the fields one by one: copying a Param that was just built stalls the processor.
-func (a *Arena) addParam(key, value string, escaped bool) {
+func (a *Arena) addParam(key, value string, escaped bool, r role) {
 	a.params = append(a.params, Param{})
 	p := &a.params[len(a.params)-1]
-	p.Key, p.value, p.escaped = key, value, escaped
+	p.Key, p.value, p.escaped, p.role = key, value, escaped, r
 }
 
 // Decoder decodes records in one pass and without allocating. It is for one goroutine.
 type Decoder struct {
 	classes *Classifier
-	keys    map[string]*key
-	first   key // its next is the key that records start with
-	last    *key
-	kinds   map[string]kind
-	classOf map[string]string
+	walker  *jsonscan.Walker
 
-	resource, resourceName string // the last Azure resource id, and the workspace in it
+	// What was made of values as they were logged.
+	actions                         memo.Table[*action]
+	identities                      memo.Table[*identity]
+	workspaces, resources, catalogs memo.Table[*known]
 
 	// The record in hand.
 	arena      *Arena
+	members    []jsonscan.Member // a stack, since JSON text in a member is walked too
 	values     [scalarFields]string
-	dialect    string
+	dialect    uint8 // its number in dialects, plus one
 	firstParam int
 	fault      *Fault
 }
 
-// key is what is known of a member name. Records repeat their key order, so
-// comparing with next nearly always saves scanning and looking up the name.
-type key struct {
-	literal string    // with its quotes and colon
-	words   [3]uint64 // its start, middle and end
-	fields  [scopes]field
-	dialect string
-	next    *key
+// known is a label value that has been checked, and is a copy.
+type known struct {
+	value string
+	key   memo.Key
 }
 
-// startsAt compares by words, which for so few bytes is quicker than a call.
-func (k *key) startsAt(s string, i int) bool {
-	n := len(k.literal)
-	if n < 8 || n > 24 || i+n > len(s) {
-		return strings.HasPrefix(s[i:], k.literal)
-	}
-	return text.Word(s, i) == k.words[0] && text.Word(s, i+n/2-4) == k.words[1] && text.Word(s, i+n-8) == k.words[2]
-}
-
-// maxCached bounds each of a Decoder's caches against input with endless names.
-const maxCached = 4096
+func newKnown(value string) *known { return &known{strings.Clone(value), memo.Of(value)} }
 
 // NewDecoder returns a Decoder. classes may be nil.
 func NewDecoder(classes *Classifier) *Decoder {
-	return &Decoder{classes: classes, keys: map[string]*key{}, kinds: map[string]kind{}, classOf: map[string]string{}}
+	return &Decoder{classes: classes, walker: jsonscan.NewWalker(schema)}
 }
 
 // Decode reads record, one JSON object with no space around it, into e.
@@ -81,10 +68,12 @@ func (d *Decoder) Decode(record, pathWorkspace string, arena *Arena, e *Event) *
 	if record == "" || record[0] != '{' {
 		return SyntaxFault(jsonscan.Invalid, 0)
 	}
-	d.arena, d.last, d.firstParam = arena, &d.first, len(arena.params)
-	d.dialect, d.fault = "", nil
+	d.arena, d.firstParam, d.dialect, d.fault = arena, len(arena.params), 0, nil
 	clear(d.values[:])
-	end, st := d.object(record, 0, inRecord, 1)
+	end, st := d.object(record, inRecord, 0)
+	if cap(d.members) > 4096 {
+		d.members = nil
+	}
 	switch {
 	case st != jsonscan.OK:
 		return SyntaxFault(st, end)
@@ -96,100 +85,56 @@ func (d *Decoder) Decode(record, pathWorkspace string, arena *Arena, e *Event) *
 	return d.normalise(record, pathWorkspace, e)
 }
 
-func (d *Decoder) object(s string, i int, in scope, depth int) (int, jsonscan.Status) {
-	if depth > jsonscan.MaxDepth {
-		return i, jsonscan.TooDeep
-	}
-	i, more := jsonscan.Enter(s, i)
-	for st := jsonscan.OK; more; {
-		k := d.last.next
-		if k != nil && k.startsAt(s, i) {
-			if i += len(k.literal); i < len(s) && s[i] <= ' ' {
-				i = jsonscan.Space(s, i)
+// object takes the values of the object at the start of s, as far as it is valid.
+func (d *Decoder) object(s string, in jsonscan.Scope, depth int) (end int, st jsonscan.Status) {
+	outer := len(d.members)
+	d.members, end, st = d.walker.Walk(d.members, s, in, depth)
+	members := d.members[outer:]
+	for i := range members {
+		m := &members[i]
+		f, detail, value := field(m.Tag), uint8(m.Tag>>8), s[m.Start:m.End]
+		if f == fieldParam {
+			key := s[m.KeyStart:m.KeyEnd]
+			if m.KeyEscaped {
+				key = d.arena.unquote(key)
 			}
-		} else if k, i, st = d.key(s, i); st != jsonscan.OK {
-			return i, st
-		}
-		d.last = k
-		if k.dialect != "" && in == inRecord {
-			d.dialect = k.dialect
-		}
-		switch f := k.fields[in]; {
-		case f < scalarFields && i < len(s) && s[i] == '"': // most members, so without the calls of scalar
-			start := i + 1
-			var plain bool
-			if i, plain, st = jsonscan.String(s, i); plain {
-				d.values[f] = s[start : i-1]
-			} else if st == jsonscan.OK && f != fieldNone {
-				d.values[f] = d.arena.unquote(s[start : i-1])
+			if m.Kind == jsonscan.Container {
+				value = validText(value)
 			}
-		case f < scalarFields && strings.HasPrefix(s[i:], "null"):
-			d.values[f], i = "", i+len("null")
-		case f == fieldNone:
-			i, st = jsonscan.Value(s, i, depth)
-		case f < scalarFields:
-			d.values[f], i, st = d.scalar(s, i, depth)
+			d.arena.addParam(key, value, m.Kind == jsonscan.Escaped, role(detail))
+			continue
+		}
+		if detail != 0 {
+			d.dialect = detail
+		}
+		switch {
+		case m.Kind == jsonscan.Entered:
+		case f >= scalarFields:
+			d.nested(f, value, m.Kind, int(m.Depth))
+		case m.Kind != jsonscan.Plain:
+			if d.values[f] = d.text(value, m.Kind); f < trimmedFields {
+				d.values[f] = strings.TrimSpace(d.values[f])
+			}
+		case f < trimmedFields && value != "" && (value[0] == ' ' || value[len(value)-1] == ' '):
+			d.values[f] = strings.TrimSpace(value)
 		default:
-			i, st = d.nested(s, i, f, depth)
-		}
-		if st != jsonscan.OK {
-			return i, st
-		}
-		if i+1 < len(s) && s[i] == ',' && s[i+1] == '"' {
-			i++
-		} else if i, more, st = jsonscan.Next(s, i, '}'); st != jsonscan.OK {
-			return i, st
+			d.values[f] = value
 		}
 	}
-	return i, jsonscan.OK
+	d.members = d.members[:outer]
+	return end, st
 }
 
-func (d *Decoder) key(s string, i int) (*key, int, jsonscan.Status) {
-	body, _, next, st := jsonscan.Key(s, i)
-	if st != jsonscan.OK {
-		return nil, next, st
+// text returns any value as text: a string's content, nothing for null, else its JSON.
+func (d *Decoder) text(value string, kind jsonscan.Kind) string {
+	switch kind {
+	case jsonscan.Escaped:
+		return d.arena.unquote(value)
+	case jsonscan.Container:
+		return validText(value)
+	default:
+		return value
 	}
-	k := d.keys[body]
-	if k == nil {
-		name := string(jsonscan.AppendUnquoted(nil, body))
-		k = &key{literal: `"` + body + `":`, dialect: dialectMarkedBy(name)}
-		if n := len(k.literal); n >= 8 {
-			k.words = [3]uint64{text.Word(k.literal, 0), text.Word(k.literal, n/2-4), text.Word(k.literal, n-8)}
-		}
-		for in, fields := range fieldsByScope {
-			k.fields[in] = fields[FoldKey(name)]
-		}
-		if len(body) > MaxLabel || len(d.keys) >= maxCached {
-			return k, next, st
-		}
-		d.keys[k.literal[1:1+len(body)]] = k
-	}
-	d.last.next = k
-	return k, next, st
 }
 
-// scalar returns any value as text: a string's content, nothing for null, else its JSON.
-func (d *Decoder) scalar(s string, i, depth int) (string, int, jsonscan.Status) {
-	value, escaped, end, st := lazy(s, i, depth)
-	if escaped {
-		value = d.arena.unquote(value)
-	}
-	return value, end, st
-}
-
-// lazy is scalar, except that it leaves a string's escapes in place.
-func lazy(s string, i, depth int) (value string, escaped bool, end int, st jsonscan.Status) {
-	if i < len(s) && s[i] == '"' {
-		end, plain, st := jsonscan.String(s, i)
-		if st != jsonscan.OK {
-			return "", false, end, st
-		}
-		return s[i+1 : end-1], !plain, end, st
-	}
-	if end, st = jsonscan.Value(s, i, depth); st != jsonscan.OK || s[i] == 'n' {
-		return "", false, end, st
-	} else if s[i] == '{' || s[i] == '[' {
-		return strings.ToValidUTF8(s[i:end], "\uFFFD"), false, end, st
-	}
-	return s[i:end], false, end, st
-}
+func validText(s string) string { return strings.ToValidUTF8(s, "\uFFFD") }

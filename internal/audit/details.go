@@ -21,7 +21,7 @@ func (e *Event) SharingRead() (SharingRead, bool) {
 		return SharingRead{}, false
 	}
 	size := func(name string) int64 {
-		n, err := strconv.ParseInt(jsonscan.Member(e.Result, name), 10, 64)
+		n, err := strconv.ParseInt(jsonscan.Lookup(e.Result, name), 10, 64)
 		if err != nil || n < 0 {
 			return -1
 		}
@@ -35,7 +35,7 @@ func (e *Event) SharingRead() (SharingRead, bool) {
 func (e *Event) Share() string {
 	share := e.Params.First("share", "share_name")
 	if share == "" {
-		share = jsonscan.Member(e.Result, "shareName")
+		share = jsonscan.Lookup(e.Result, "shareName")
 	}
 	return paramLabel(cmp.Or(share, Unknown))
 }

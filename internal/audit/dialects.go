@@ -3,6 +3,8 @@ package audit
 import (
 	"slices"
 	"strings"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/jsonscan"
 )
 
 // field is a place in an Event that a record's key can fill.
@@ -10,29 +12,32 @@ type field uint8
 
 const (
 	fieldNone field = iota
+
+	// These lose the space around them.
 	fieldTime
 	fieldOtherTime // a general name, which other tools also give to their own times
 	fieldID
-	fieldUID
 	fieldWorkspace
 	fieldOrg
-	fieldResource
-	fieldAccount
 	fieldLevel
-	fieldVersion
 	fieldService
 	fieldAction
+	fieldEmail
+	fieldSubject
+	fieldStatus
+	fieldOtherEmail // columns that count only if the identity and response say nothing
+	fieldOtherStatus
+
+	fieldUID
+	fieldResource
+	fieldAccount
+	fieldVersion
 	fieldOperation
 	fieldRequestID
 	fieldSession
 	fieldAddress
 	fieldAgent
-	fieldEmail
-	fieldOtherEmail // columns that count only if the identity and response say nothing
-	fieldOtherStatus
 	fieldClass
-	fieldSubject
-	fieldStatus
 	fieldError
 	fieldResult
 
@@ -43,7 +48,10 @@ const (
 	fieldParams
 	fieldRecords
 
-	scalarFields = fieldProperties
+	fieldParam // any member of fieldParams
+
+	trimmedFields = fieldUID
+	scalarFields  = fieldProperties
 )
 
 // dialect is one spelling of the record. Keys match in any letter case and
@@ -79,17 +87,15 @@ var dialects = []dialect{
 	}},
 }
 
-// scope is the kind of object that a key stands in.
-type scope uint8
-
+// The kinds of object that a key can stand in.
 const (
-	inRecord scope = iota
+	inRecord jsonscan.Scope = iota + 1
 	inIdentity
 	inResponse
-	scopes
+	inParams
 )
 
-var fieldsByScope = [scopes]map[string]field{
+var fieldsByScope = [...]map[string]field{
 	inRecord:   recordFields(),
 	inIdentity: {"email": fieldEmail, "subjectname": fieldSubject},
 	inResponse: {"statuscode": fieldStatus, "errormessage": fieldError, "result": fieldResult},
@@ -105,11 +111,16 @@ func recordFields() map[string]field {
 	return all
 }
 
-func dialectMarkedBy(key string) string {
-	if i := slices.IndexFunc(dialects, func(d dialect) bool { return d.marker == key }); i >= 0 {
-		return dialects[i].name
+// schema tags a key with its field and, a byte higher, with a parameter's role or the dialect that the key marks.
+func schema(in jsonscan.Scope, name string) (tag uint16, inside jsonscan.Scope) {
+	if in == inParams {
+		return uint16(fieldParam) | uint16(roles[name])<<8, 0
 	}
-	return ""
+	f := fieldsByScope[in][FoldKey(name)]
+	if tag = uint16(f); in == inRecord {
+		tag |= uint16(1+slices.IndexFunc(dialects, func(d dialect) bool { return d.marker == name })) << 8
+	}
+	return tag, holders[f].scope
 }
 
 // FoldKey reduces a name to its lower-case letters and digits, so that

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/jsonscan"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/memo"
 )
 
 // Event is one audit event. Its strings are valid UTF-8 and borrow from the
@@ -33,6 +34,15 @@ type Event struct {
 
 	Params    Params
 	Securable Securable
+
+	Keys Keys
+}
+
+// Keys stand for an event's values, for those who remember what they made of them.
+type Keys struct {
+	Action memo.Key // Service and Action
+	Actor  memo.Key // zero unless it is the identity as logged
+	Labels memo.Key // every label value, with the securable's
 }
 
 // Label values shared by several labels.
@@ -93,6 +103,7 @@ type Param struct {
 	Key     string
 	value   string
 	escaped bool // most values are never read, so they are unescaped on demand
+	role    role
 }
 
 // NewParam returns a parameter with the given text.

@@ -6,6 +6,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/memo"
 )
 
 // The built-in user classes, with Unknown.
@@ -68,6 +70,9 @@ func (c *Classifier) Classes() []string {
 }
 
 func (c *Classifier) match(identity string) string {
+	if c == nil || identity == "" {
+		return ""
+	}
 	at := strings.LastIndexByte(identity, '@')
 	inDomain := func(domain string) bool {
 		domain = strings.TrimPrefix(domain, "@")
@@ -131,14 +136,27 @@ func named(name string) string {
 	return name
 }
 
-func (d *Decoder) identify(e *Event) {
-	identity := cmp.Or(e.Email, e.Subject)
-	if e.UserClass = d.ownClass(identity); e.UserClass == "" {
-		e.UserClass = KindOfActor(identity)
+// identity is what the name in an event's identity tells.
+type identity struct {
+	class known
+	named bool
+}
+
+// identify returns the key of the class.
+func (d *Decoder) identify(e *Event) memo.Key {
+	name := either(e.Email, e.Subject)
+	key := memo.Of(name)
+	id := d.identities.Get(key)
+	if id == nil {
+		id = &identity{*newKnown(cmp.Or(d.classes.match(name), KindOfActor(name))), named(name) != ""}
+		d.identities.Put(key, id)
 	}
-	e.Actor = cmp.Or(named(e.Email), named(e.Subject))
+	if e.UserClass, e.Actor, e.Keys.Actor = id.class.value, name, key; id.named && e.UserClass != Unknown {
+		return id.class.key
+	}
+	e.Actor, e.Keys.Actor = cmp.Or(named(e.Email), named(e.Subject)), 0
 	if e.UserClass == Unknown {
-		if recipient := e.Params.Get("recipient_name"); recipient != "" {
+		if recipient := e.Params.inRole(roleRecipient); recipient != "" {
 			e.UserClass, e.Actor = Recipient, cmp.Or(e.Actor, recipient)
 		}
 	}
@@ -149,26 +167,5 @@ func (d *Decoder) identify(e *Event) {
 	if e.Actor == "" && hasSuffixFold(e.Action, "login") {
 		e.Actor = named(trim(e.Params.Get("user")))
 	}
-}
-
-func (d *Decoder) ownClass(identity string) string {
-	if d.classes == nil || len(d.classes.rules) == 0 || identity == "" {
-		return ""
-	}
-	class, ok := d.classOf[identity]
-	if !ok {
-		class = d.classes.match(identity)
-		remember(d.classOf, identity, class)
-	}
-	return class
-}
-
-// remember adds to a cache that starts afresh when it is full.
-func remember[V string | kind](cache map[string]V, key string, value V) {
-	if len(cache) >= maxCached {
-		clear(cache)
-	}
-	if len(key) <= MaxLabel {
-		cache[strings.Clone(key)] = value
-	}
+	return memo.Of(e.UserClass)
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/zeebo/xxh3"
 
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/memo"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
 
@@ -20,31 +21,45 @@ const MaxLabel = 256
 func (d *Decoder) normalise(record, pathWorkspace string, e *Event) *Fault {
 	v := &d.values
 	params := d.arena.params[d.firstParam:]
-	e.Dialect, e.Params = cmp.Or(d.dialect, "table"), params[:len(params):len(params)]
-	e.Email, e.Subject, e.ID = trim(v[fieldEmail]), trim(v[fieldSubject]), trim(v[fieldID])
+	if e.Dialect, e.Params = "table", params[:len(params):len(params)]; d.dialect != 0 {
+		e.Dialect = dialects[d.dialect-1].name
+	}
+	e.Email, e.Subject, e.ID = v[fieldEmail], v[fieldSubject], v[fieldID]
 	if e.Email == "" && e.Subject == "" {
-		e.Email = trim(v[fieldOtherEmail])
+		e.Email = v[fieldOtherEmail]
 	}
 	e.RequestID, e.Session, e.Address, e.UserAgent = v[fieldRequestID], v[fieldSession], v[fieldAddress], v[fieldAgent]
-	e.Account, e.Level, e.Version = v[fieldAccount], trim(v[fieldLevel]), v[fieldVersion]
+	e.Account, e.Level, e.Version = v[fieldAccount], v[fieldLevel], v[fieldVersion]
 	e.ErrorMessage, e.Result = v[fieldError], v[fieldResult]
 
-	fault := d.names(e)
+	action, fault := d.action(e)
 	if fault != nil {
 		return fault
 	}
-	if e.Time, fault = parseTime(trim(cmp.Or(v[fieldTime], v[fieldOtherTime]))); fault != nil {
+	if e.Time, fault = parseTime(either(v[fieldTime], v[fieldOtherTime])); fault != nil {
 		return fault
 	}
 	if fault = d.status(e); fault != nil {
 		return fault
 	}
-	if fault = d.workspace(e, pathWorkspace); fault != nil {
+	workspace, fault := d.workspace(e, pathWorkspace)
+	if fault != nil {
 		return fault
 	}
-	d.identify(e)
-	d.securable(e)
+	status := memo.Key(uint32(e.StatusCode)) + memo.Key(len(e.Status))<<32 // which tells 0 from None
+	e.Workspace, e.Keys.Labels = workspace.value, e.Keys.Action.And(workspace.key).And(status).And(d.identify(e))
+	if e.Securable = (Securable{}); e.Service == unityCatalog {
+		e.Keys.Labels = e.Keys.Labels.And(d.securable(e, action.kind))
+	}
 	return d.fingerprint(e, record)
+}
+
+// either is cmp.Or without its slice.
+func either(a, b string) string {
+	if a != "" {
+		return a
+	}
+	return b
 }
 
 func trim(s string) string {
@@ -67,14 +82,36 @@ func paramLabel(value string) string {
 	return text.Shorten(text.Printable(text.Shorten(value, MaxLabel)), MaxLabel)
 }
 
-func (d *Decoder) names(e *Event) (fault *Fault) {
-	service, action := trim(d.values[fieldService]), trim(d.values[fieldAction])
-	if service == "" || action == "" {
+// action is a service and an action that have been checked.
+type action struct {
+	service, name string
+	kind          kind
+}
+
+func (d *Decoder) action(e *Event) (*action, *Fault) {
+	service, name := d.values[fieldService], d.values[fieldAction]
+	if service == "" || name == "" {
 		if rest, ok := strings.CutPrefix(d.values[fieldOperation], "Microsoft.Databricks/"); ok {
 			s, a, _ := strings.Cut(rest, "/")
-			service, action = cmp.Or(service, s), cmp.Or(action, a)
+			service, name = cmp.Or(service, s), cmp.Or(name, a)
 		}
 	}
+	e.Keys.Action = memo.Of(service).And(memo.Of(name))
+	a := d.actions.Get(e.Keys.Action)
+	if a == nil {
+		if fault := e.setNames(service, name); fault != nil {
+			return nil, fault
+		}
+		if a = (&action{service: strings.Clone(e.Service), name: strings.Clone(e.Action)}); a.service == unityCatalog {
+			a.service, a.kind = unityCatalog, classify(a.name)
+		}
+		d.actions.Put(e.Keys.Action, a)
+	}
+	e.Service, e.Action = a.service, a.name
+	return a, nil
+}
+
+func (e *Event) setNames(service, action string) (fault *Fault) {
 	switch {
 	case action == "" && (service == "" || len(e.Params) == 0 && e.Level == ""):
 		return &Fault{Reason: NotAuditLog, Cause: "not an audit event: it has no actionName or action_name"}
@@ -92,7 +129,7 @@ func (d *Decoder) names(e *Event) (fault *Fault) {
 }
 
 func (d *Decoder) status(e *Event) *Fault {
-	switch s := trim(cmp.Or(d.values[fieldStatus], d.values[fieldOtherStatus])); s {
+	switch s := either(d.values[fieldStatus], d.values[fieldOtherStatus]); s {
 	case "200":
 		e.Status, e.StatusCode, e.Outcome = "200", 200, Success
 	case "", "null":
@@ -111,34 +148,38 @@ func (d *Decoder) status(e *Event) *Fault {
 	return nil
 }
 
-func (d *Decoder) workspace(e *Event, pathWorkspace string) (fault *Fault) {
-	id := trim(d.values[fieldWorkspace])
-	if id == "" {
-		id = pathWorkspace
-	}
+func (d *Decoder) workspace(e *Event, pathWorkspace string) (*known, *Fault) {
+	id := either(d.values[fieldWorkspace], pathWorkspace)
 	if id == "" && !strings.EqualFold(e.Level, "ACCOUNT_LEVEL") {
-		id = trim(d.values[fieldOrg])
+		id = d.values[fieldOrg]
 	}
 	if resource := d.values[fieldResource]; id == "" && resource != "" {
-		if resource != d.resource {
-			d.resource = strings.Clone(resource)
-			d.resourceName = azureWorkspace(d.resource)
+		key := memo.Of(resource)
+		name := d.resources.Get(key)
+		if name == nil {
+			name = newKnown(text.Shorten(azureWorkspace(resource), 2*MaxLabel))
+			d.resources.Put(key, name)
 		}
-		id = d.resourceName
+		id = name.value
 	}
-	if (id == "" || id[0] == '0' && strings.Trim(id, "0.,") == "") && e.Service == unityCatalog {
-		id = trim(e.Params.Get("workspace_id"))
+	if (id == "" || id == "0" || id[0] == '0' && strings.Trim(id, "0.,") == "") && e.Service == unityCatalog {
+		id = trim(e.Params.inRole(roleWorkspace))
 	}
-	if len(id) <= MaxLabel && text.IsDigits(id) {
-		e.Workspace = id
-		return nil
+	key := memo.Of(id)
+	if workspace := d.workspaces.Get(key); workspace != nil {
+		return workspace, nil
 	}
 	digits, rounded := wholeNumber(cmp.Or(id, "0"))
 	if rounded {
-		return roundedID("workspace id", id)
+		return nil, roundedID("workspace id", id)
 	}
-	e.Workspace, fault = label("workspace", digits)
-	return fault
+	value, fault := label("workspace", digits)
+	if fault != nil {
+		return nil, fault
+	}
+	workspace := newKnown(value)
+	d.workspaces.Put(key, workspace)
+	return workspace, nil
 }
 
 func roundedID(name, value string) *Fault {
@@ -168,9 +209,11 @@ func WorkspaceInPath(path string) string {
 
 func (d *Decoder) fingerprint(e *Event, record string) *Fault {
 	// The events command writes the fingerprint, so its output meets the originals.
-	if f, ok := parseFingerprint(d.values[fieldUID]); ok {
-		e.Fingerprint = f
-		return nil
+	if uid := d.values[fieldUID]; uid != "" {
+		if f, ok := parseFingerprint(uid); ok {
+			e.Fingerprint = f
+			return nil
+		}
 	}
 	if e.ID == "" {
 		e.Fingerprint = Fingerprint(xxh3.HashString128(record))

@@ -1,10 +1,10 @@
 package audit
 
 import (
-	"cmp"
 	"strings"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/jsonscan"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/memo"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
 
@@ -19,106 +19,124 @@ type Securable struct {
 	ID        string // of a table or volume
 }
 
-// SetName names the securable, and with that its catalog.
-func (s *Securable) SetName(name string) {
+// NameSecurable names the event's securable, and with that its catalog.
+func (e *Event) NameSecurable(name string) {
+	e.Securable.setName(name)
+	e.Securable.Catalog, e.Keys.Labels = paramLabel(e.Securable.Catalog), 0
+}
+
+// setName leaves a Catalog that is yet to be made a label value.
+func (s *Securable) setName(name string) {
 	if !inCatalog(s.Type) {
 		s.Name, s.Catalog = text.WithoutURLSecrets(name), None
 		return
 	}
 	// Unity Catalog ignores case and stores names in lower case.
-	if strings.IndexByte(name, '`') >= 0 {
-		name = strings.ReplaceAll(name, "`", "")
+	if s.Name, s.Catalog = name, Unknown; !text.IsLowerASCII(name) || strings.IndexByte(name, '`') >= 0 {
+		s.Name = strings.ToLower(strings.ReplaceAll(name, "`", ""))
 	}
-	if s.Name, s.Catalog = name, Unknown; !text.IsLowerASCII(name) {
-		s.Name = strings.ToLower(name)
-	}
-	if catalog, _, dotted := strings.Cut(s.Name, "."); catalog != "" && (dotted || s.Type == "catalog") {
-		s.Catalog = paramLabel(catalog)
+	if dot := strings.IndexByte(s.Name, '.'); dot > 0 {
+		s.Catalog = s.Name[:dot]
+	} else if dot < 0 && s.Name != "" && s.Type == "catalog" {
+		s.Catalog = s.Name
 	}
 }
 
-// naming holds the parameters that can name a securable.
-type naming struct {
-	full, nameArg, name, catalog, schema, url, share, recipient, id, securableType, operation string
+// role is what a parameter says of a securable.
+type role uint8
+
+const (
+	noRole role = iota
+	roleFullName
+	roleNameArg
+	roleName
+	roleCatalog
+	roleSchema
+	roleURL
+	roleShare
+	roleRecipient
+	roleID
+	roleType
+	roleOperation
+	roleWorkspace
+	roleCount
+)
+
+var roles = map[string]role{
+	"full_name_arg": roleFullName, "securable_full_name": roleFullName, "table_full_name": roleFullName,
+	"volume_full_name": roleFullName, "full_name": roleFullName, "name_arg": roleNameArg, "name": roleName,
+	"catalog_name": roleCatalog, "schema_name": roleSchema, "url": roleURL, "share": roleShare, "share_name": roleShare,
+	"recipient_name": roleRecipient, "table_id": roleID, "volume_id": roleID, "securable_type": roleType,
+	"operation": roleOperation, "workspace_id": roleWorkspace,
 }
 
-func (n *naming) read(params Params) {
-	for i := range params {
-		var into *string
-		switch params[i].Key {
-		case "full_name_arg", "securable_full_name", "table_full_name", "volume_full_name", "full_name":
-			into = &n.full
-		case "name_arg":
-			into = &n.nameArg
-		case "name":
-			into = &n.name
-		case "catalog_name":
-			into = &n.catalog
-		case "schema_name":
-			into = &n.schema
-		case "url":
-			into = &n.url
-		case "share", "share_name":
-			into = &n.share
-		case "recipient_name":
-			into = &n.recipient
-		case "table_id", "volume_id":
-			into = &n.id
-		case "securable_type":
-			into = &n.securableType
-		case "operation":
-			into = &n.operation
-		default:
-			continue
-		}
-		if value := trim(params[i].Value()); value != "" {
-			*into = value
+// inRole is Get without comparing keys.
+func (ps Params) inRole(r role) string {
+	for i := len(ps) - 1; i >= 0; i-- {
+		if ps[i].role == r {
+			return ps[i].Value()
 		}
 	}
+	return ""
 }
 
-func (d *Decoder) securable(e *Event) {
+// securable fills in that of a Unity Catalog event, and returns the key of what its action does not tell.
+func (d *Decoder) securable(e *Event, k kind) (key memo.Key) {
+	var n [roleCount]string
+	for i := range e.Params {
+		if p := &e.Params[i]; p.role != noRole && p.role != roleWorkspace {
+			if value := trim(p.Value()); value != "" {
+				n[p.role] = value
+			}
+		}
+	}
 	s := &e.Securable
-	if e.Service != unityCatalog {
-		*s = Securable{}
-		return
-	}
-	k, ok := d.kinds[e.Action]
-	if !ok {
-		k = classify(e.Action)
-		remember(d.kinds, e.Action, k)
-	}
-	var n naming
-	n.read(e.Params)
-	s.Type, s.Operation, s.ID = k.securable, k.operation, n.id
+	s.Type, s.Operation, s.ID = k.securable, k.operation, n[roleID]
 	if k.operation == vending {
-		s.Operation = vendedFor(n.operation)
+		s.Operation = vendedFor(n[roleOperation])
 	}
 	switch {
-	case n.securableType != "":
-		s.Type = paramLabel(strings.ReplaceAll(strings.ToLower(n.securableType), " ", "_"))
-	case s.Type == "share" && strings.Contains(n.full, "."):
+	case n[roleType] != "":
+		s.Type = paramLabel(strings.ReplaceAll(strings.ToLower(n[roleType]), " ", "_"))
+	case s.Type == "share" && strings.Contains(n[roleFullName], "."):
 		s.Type = "table"
 	}
 
-	switch {
-	case n.full != "" || n.nameArg != "":
-		s.SetName(cmp.Or(n.full, n.nameArg))
-	case n.catalog != "" && inCatalog(s.Type):
-		s.SetName(d.arena.join(n.catalog, n.schema, n.name))
-		s.Catalog = paramLabel(strings.ToLower(strings.Trim(n.catalog, "`")))
+	switch name := either(n[roleFullName], n[roleNameArg]); {
+	case name != "":
+		s.setName(name)
+	case n[roleCatalog] != "" && inCatalog(s.Type):
+		s.setName(d.arena.join(n[roleCatalog], n[roleSchema], n[roleName]))
+		s.Catalog = strings.ToLower(strings.Trim(n[roleCatalog], "`"))
 	case s.Type == "share":
-		if s.SetName(cmp.Or(n.share, n.name)); s.Name == "" {
-			s.SetName(jsonscan.Member(e.Result, "shareName"))
+		if s.setName(either(n[roleShare], n[roleName])); s.Name == "" {
+			s.setName(jsonscan.Lookup(e.Result, "shareName"))
 		}
 	case s.Type == "recipient":
-		s.SetName(cmp.Or(n.name, n.recipient))
+		s.setName(either(n[roleName], n[roleRecipient]))
 	default:
-		s.SetName(cmp.Or(n.name, text.WithoutURLSecrets(n.url)))
+		s.setName(either(n[roleName], text.WithoutURLSecrets(n[roleURL])))
 	}
+
+	key = memo.Of(s.Catalog)
+	catalog := d.catalogs.Get(key)
+	if catalog == nil {
+		catalog = newKnown(paramLabel(s.Catalog))
+		d.catalogs.Put(key, catalog)
+	}
+	if s.Catalog = catalog.value; k.operation == vending {
+		key = key.And(memo.Of(s.Operation))
+	}
+	if s.Type != k.securable {
+		key = key.And(0).And(memo.Of(s.Type))
+	}
+	return key
 }
 
 func vendedFor(operation string) string {
+	if operation == "READ" { // most are
+		return ReadData
+	}
 	switch operation = strings.ToUpper(operation); {
 	case containsAny(operation, "WRITE", "CREATE"):
 		return WriteData

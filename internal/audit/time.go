@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
 
 const wantISO = "write it as ISO 8601, such as 2026-01-31T09:30:00Z"
@@ -15,15 +17,10 @@ func parseTime(s string) (time.Time, *Fault) {
 	if s == "" {
 		return time.Time{}, &Fault{Reason: MissingField, Cause: "the event has no time (timestamp, time, TimeGenerated or event_time)"}
 	}
-	if len(s) == 13 { // epoch milliseconds, as delivered
-		var millis int64
-		for i := 0; i < len(s) && millis >= 0; i++ {
-			if millis = millis*10 + int64(s[i]-'0'); s[i]-'0' > 9 {
-				millis = -1
-			}
-		}
-		if millis >= 1e12 {
-			return time.UnixMilli(millis).UTC(), nil
+	if len(s) == 13 && s[0] != '0' { // epoch milliseconds, as delivered
+		high, highOK := text.EightDigits(s, 0)
+		if low, lowOK := text.EightDigits(s, 5); highOK && lowOK {
+			return time.UnixMilli(int64(high*1e5 + low%1e5)).UTC(), nil
 		}
 	}
 	if leadingDigits(s) == len(s) {

@@ -93,9 +93,9 @@ func AppendQuoted(dst []byte, s string) []byte {
 	return append(append(dst, s[start:]...), '"')
 }
 
-// Member returns the text of a top-level string or number member of the object
+// Lookup returns the text of a top-level string or number member of the object
 // s. It reads as far as s is valid, since JSON inside a log value may be cut off.
-func Member(s, name string) string {
+func Lookup(s, name string) string {
 	i := Space(s, 0)
 	if i >= len(s) || s[i] != '{' {
 		return ""

@@ -54,10 +54,10 @@ func TestDepthLimit(t *testing.T) {
 	}
 }
 
-func TestMemberOfCutJSON(t *testing.T) {
+func TestLookupInCutJSON(t *testing.T) {
 	const cut = `{"nested":{"rows":"1"},"rows":"2","bytes":3,"none":null,"name":"ord... truncated`
 	for name, want := range map[string]string{"rows": "2", "bytes": "3", "none": "", "name": "", "absent": ""} {
-		if got := Member(cut, name); got != want {
+		if got := Lookup(cut, name); got != want {
 			t.Errorf("%s: got %q, want %q", name, got, want)
 		}
 	}

@@ -2,6 +2,7 @@ package text
 
 import (
 	"bytes"
+	"strconv"
 	"testing"
 )
 
@@ -40,7 +41,13 @@ func TestWordChecksSeeEveryByte(t *testing.T) {
 				b := bytes.Repeat([]byte("7"), size)
 				b[at] = byte(c)
 				s := string(b)
-				if IsDigits(s) != (c >= '0' && c <= '9') || IsLowerASCII(s) != (c < 0x80 && (c < 'A' || c > 'Z')) || (Printable(s) == s) != (c >= ' ' && c <= '~') {
+				if size == 8 {
+					want, err := strconv.ParseUint(s, 10, 64)
+					if n, ok := EightDigits(s, 0); ok != (err == nil) || ok && n != want {
+						t.Fatalf("%q is read as %d, %t", s, n, ok)
+					}
+				}
+				if IsLowerASCII(s) != (c < 0x80 && (c < 'A' || c > 'Z')) || (Printable(s) == s) != (c >= ' ' && c <= '~') {
 					t.Fatalf("%q is misjudged", s)
 				}
 			}

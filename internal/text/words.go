@@ -38,14 +38,11 @@ func IsLowerASCII(s string) bool {
 	return found == 0
 }
 
-// IsDigits reports whether s is one or more ASCII digits.
-func IsDigits(s string) bool {
-	if len(s) < 8 {
-		return s != "" && !strings.ContainsFunc(s, func(r rune) bool { return r < '0' || r > '9' })
-	}
-	all := uint64(highs)
-	for i := 0; i < len(s); i += 8 {
-		all &= within(Word(s, min(i, len(s)-8)), '0', '9')
-	}
-	return all == highs
+// EightDigits returns the number at s[i:i+8], if those bytes are all digits.
+func EightDigits(s string, i int) (n uint64, ok bool) {
+	w := Word(s, i)
+	n = w & (ones * 0x0f)
+	n = (n*10 + n>>8) & 0x00ff00ff00ff00ff
+	n = (n*100 + n>>16) & 0x0000ffff0000ffff
+	return (n*10000 + n>>32) & 0xffffffff, within(w, '0', '9') == highs
 }

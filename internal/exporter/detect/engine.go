@@ -12,6 +12,7 @@ import (
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/memo"
 )
 
 // Observer is told what an Engine finds. A Finding is valid only during the call.
@@ -25,45 +26,30 @@ type Observer interface {
 type Engine struct {
 	*Rules
 	observer Observer
-	index    map[string][]indexed // by action
-	indexed  int
+	index    memo.Table[*[]*clause] // those that can match a service and action, in rule order
 	vm       vm.VM
 	windows  *windows
 }
 
-// indexed holds the clauses that can match one service and action, in rule order.
-type indexed struct {
-	service string
-	clauses []*clause
-}
-
-const maxIndexed = 8192
-
 // Load returns an Engine with the windows that tx holds.
 func Load(tx *ledger.Tx, rules *Rules, observer Observer) *Engine {
-	return &Engine{Rules: rules, observer: observer, index: map[string][]indexed{}, windows: loadWindows(tx, rules.rules)}
+	return &Engine{Rules: rules, observer: observer, windows: loadWindows(tx, rules.rules)}
 }
 
 func (en *Engine) clausesFor(e *audit.Event) []*clause {
-	for _, entry := range en.index[e.Action] {
-		if entry.service == e.Service {
-			return entry.clauses
-		}
+	if known := en.index.Get(e.Keys.Action); known != nil {
+		return *known
 	}
-	entry := indexed{service: strings.Clone(e.Service)}
+	var clauses []*clause
 	for _, r := range en.rules {
 		for _, c := range r.clauses {
 			if c.services.Allows(e.Service) && c.actions.Allows(e.Action) {
-				entry.clauses = append(entry.clauses, c)
+				clauses = append(clauses, c)
 			}
 		}
 	}
-	if en.indexed++; en.indexed > maxIndexed {
-		en.index, en.indexed = map[string][]indexed{}, 0
-	}
-	action := strings.Clone(e.Action)
-	en.index[action] = append(en.index[action], entry)
-	return entry.clauses
+	en.index.Put(e.Keys.Action, &clauses)
+	return clauses
 }
 
 // Observe evaluates the rules on e.

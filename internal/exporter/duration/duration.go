@@ -79,7 +79,7 @@ func hash(service, action, id string) uint64 {
 
 func (t *Tracker) paired(p *pairing, e *audit.Event) (Operation, bool) {
 	opens := e.Action == p.opener
-	id := cmp.Or(e.Params.First(p.ids...), jsonscan.Member(e.Result, p.ids[0]))
+	id := cmp.Or(e.Params.First(p.ids...), jsonscan.Lookup(e.Result, p.ids[0]))
 	if id == "" || opens && e.Outcome != audit.Success && e.Outcome != audit.None {
 		return Operation{}, false // a refused request starts nothing
 	}

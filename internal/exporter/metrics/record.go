@@ -6,20 +6,25 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/collector"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/exporter/duration"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/memo"
 )
 
 // sourceSeries are a source's own series, kept at hand.
 type sourceSeries struct {
 	accepted, duplicate, filtered, rejected *series
-	lastEvent                               map[string]*series // by workspace
+	key                                     memo.Key
+	lag                                     *series
 }
+
+// eventSeries are the series that events of one source with the same labels count in.
+type eventSeries struct{ events, securable, lastEvent *series }
 
 // addSource starts a source's counters at 0, so that a first reject or error is a rise.
 func (r *Registry) addSource(name string) {
 	r.sources[name] = &sourceSeries{
 		accepted: r.find(Records, name, "accepted"), duplicate: r.find(Records, name, "duplicate"),
 		filtered: r.find(Records, name, "filtered"), rejected: r.find(Records, name, "rejected"),
-		lastEvent: map[string]*series{},
+		key: memo.Of(name),
 	}
 	for _, reason := range audit.Reasons() {
 		r.find(Rejects, name, string(reason))
@@ -39,24 +44,49 @@ func (r *Registry) Batch(b *collector.Batch) {
 		r.add(r.find(Rejects, b.Source, string(reject.Fault.Reason)), reject.Count)
 	}
 	for _, e := range b.Accepted {
-		r.event(e)
-		if e.FromFuture(b.ReadAt) {
+		future := e.FromFuture(b.ReadAt)
+		s := r.eventSeries.Get(e.Keys.Labels.And(source.key))
+		if s.events == nil {
+			s = r.seriesOf(e, b.Source, future)
+		}
+		if r.count(s.events, e.Time); s.securable != nil {
+			if r.count(s.securable, e.Time); e.Result != "" {
+				r.sharing(e)
+			}
+		}
+		if future {
 			continue
 		}
-		r.freshness(source, b.Source, e)
+		if seconds := float64(e.Time.UnixMilli()) / 1000; seconds > s.lastEvent.value {
+			s.lastEvent.value = seconds
+			r.touch(s.lastEvent)
+		}
 		if !b.FirstPass {
-			r.observe(r.find(DeliveryLag, b.Source), max(0, b.ReadAt.Sub(e.Time).Seconds()), e.Time)
+			if source.lag == nil {
+				source.lag = r.find(DeliveryLag, b.Source)
+			}
+			r.observe(source.lag, max(0, b.ReadAt.Sub(e.Time).Seconds()), e.Time)
 		}
 	}
 }
 
-func (r *Registry) event(e *audit.Event) {
-	r.observe(r.find(Events, e.Workspace, e.Service, e.Action, e.Status, e.Outcome, e.UserClass), 1, e.Time)
-	s := &e.Securable
-	if s.Type == "" {
-		return
+// seriesOf remembers its answer, unless an overflow was counted, which the next event must count again.
+func (r *Registry) seriesOf(e *audit.Event, source string, future bool) (s eventSeries) {
+	overflows := r.overflows
+	s.events = r.find(Events, e.Workspace, e.Service, e.Action, e.Status, e.Outcome, e.UserClass)
+	if o := &e.Securable; o.Type != "" {
+		s.securable = r.find(SecurableEvents, o.Type, o.Catalog, o.Operation, e.Outcome, e.UserClass)
 	}
-	r.observe(r.find(SecurableEvents, s.Type, s.Catalog, s.Operation, e.Outcome, e.UserClass), 1, e.Time)
+	if future {
+		return s
+	}
+	if s.lastEvent = r.find(LastEvent, source, e.Workspace); r.overflows == overflows && e.Keys.Labels != 0 {
+		r.eventSeries.Put(e.Keys.Labels.And(r.sources[source].key), s)
+	}
+	return s
+}
+
+func (r *Registry) sharing(e *audit.Event) {
 	if read, ok := e.SharingRead(); ok {
 		if read.Bytes >= 0 {
 			r.observe(r.find(SharingBytes, read.Share), float64(read.Bytes), e.Time)
@@ -67,18 +97,6 @@ func (r *Registry) event(e *audit.Event) {
 	}
 }
 
-func (r *Registry) freshness(source *sourceSeries, name string, e *audit.Event) {
-	s := source.lastEvent[e.Workspace]
-	if s == nil {
-		s = r.find(LastEvent, name, e.Workspace)
-		source.lastEvent[s.labels()[1]] = s
-	}
-	if seconds := float64(e.Time.UnixMilli()) / 1000; seconds > s.value {
-		s.value = seconds
-		r.touch(s)
-	}
-}
-
 // Duration records a finished operation.
 func (r *Registry) Duration(d duration.Operation) {
 	r.observe(r.find(OperationDuration, d.Service, d.Action, d.Status, d.UserClass), d.Seconds, d.End)
@@ -86,5 +104,5 @@ func (r *Registry) Duration(d duration.Operation) {
 
 // Finding counts a detection.
 func (r *Registry) Finding(rule, severity string, at time.Time) {
-	r.observe(r.find(Detections, rule, severity), 1, at)
+	r.count(r.find(Detections, rule, severity), at)
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/audit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/memo"
 )
 
 // Options configure a Registry.
@@ -27,6 +28,9 @@ type Registry struct {
 	opts     Options
 	families [storedMetrics]*family
 	key      []byte
+
+	eventSeries memo.Table[eventSeries]
+	overflows   int
 
 	baseline     time.Time
 	unsaved      []*series
@@ -55,12 +59,12 @@ type family struct {
 const separator = "\xff"
 
 type series struct {
-	family *family
-	key    string // the label values, each followed by separator
+	unsaved bool // beside the value, so that counting touches one line of the cache
 	values
+	family  *family
+	key     string            // the label values, each followed by separator
 	history map[int64]*values // by step
 
-	unsaved   bool
 	hidden    bool // stored for a source or rule that is no longer configured
 	held      bool
 	heldSince time.Time // when its 0 became visible
@@ -97,6 +101,7 @@ func (r *Registry) find(m Metric, labels ...string) *series {
 	if s := f.series[string(r.key)]; s != nil {
 		return s
 	} else if len(f.series) >= r.opts.MaxSeries && slices.Contains(f.open, true) {
+		r.overflows++
 		r.add(r.find(Overflow, Prefix+f.Name), 1)
 		r.key = f.appendKey(r.key[:0], labels, true)
 	}
@@ -146,6 +151,15 @@ func (r *Registry) add(s *series, n int) {
 	if n != 0 {
 		s.value += float64(n)
 		r.touch(s)
+	}
+}
+
+// count adds an event to a counter.
+func (r *Registry) count(s *series, at time.Time) {
+	if s.unsaved && r.opts.Step == 0 {
+		s.value++
+	} else {
+		r.observe(s, 1, at)
 	}
 }
 

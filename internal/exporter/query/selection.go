@@ -150,7 +150,7 @@ func (s *Selection) judge(e *audit.Event) error {
 	if !known.wanted && !s.Filter.allowsSecurable(&e.Securable) {
 		return nil
 	} else if s.Resolve && unnamed(&e.Securable) {
-		e.Securable.SetName(known.name)
+		e.NameSecurable(known.name)
 	}
 	return s.pass(e)
 }

@@ -1,0 +1,7 @@
+//go:build !amd64 || purego
+
+package jsonscan
+
+func canFollow(string) bool { return false }
+
+func follow(*cursor, string, *step, *place) bool { return false }
