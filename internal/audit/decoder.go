@@ -37,7 +37,8 @@ type Decoder struct {
 
 	// What was made of values as they were logged.
 	actions                         memo.Table[*action]
-	identities                      memo.Table[*identity]
+	identities                      memo.Table[*known] // their classes
+	classNames                      map[string]*known
 	workspaces, resources, catalogs memo.Table[*known]
 
 	// The record in hand.
@@ -59,7 +60,7 @@ func newKnown(value string) *known { return &known{strings.Clone(value), memo.Of
 
 // NewDecoder returns a Decoder. classes may be nil.
 func NewDecoder(classes *Classifier) *Decoder {
-	return &Decoder{classes: classes, walker: jsonscan.NewWalker(schema)}
+	return &Decoder{classes: classes, classNames: map[string]*known{}, walker: jsonscan.NewWalker(schema)}
 }
 
 // Decode reads record, one JSON object with no space around it, into e.
@@ -93,6 +94,10 @@ func (d *Decoder) object(s string, in jsonscan.Scope, depth int) (end int, st js
 	for i := range members {
 		m := &members[i]
 		f, detail, value := field(m.Tag), uint8(m.Tag>>8), s[m.Start:m.End]
+		if m.Tag < uint16(scalarFields) && m.Kind == jsonscan.Plain && s[m.Start] != ' ' && s[m.End-1] != ' ' {
+			d.values[m.Tag] = value // most members
+			continue
+		}
 		if f == fieldParam {
 			key := s[m.KeyStart:m.KeyEnd]
 			if m.KeyEscaped {
@@ -111,14 +116,10 @@ func (d *Decoder) object(s string, in jsonscan.Scope, depth int) (end int, st js
 		case m.Kind == jsonscan.Entered:
 		case f >= scalarFields:
 			d.nested(f, value, m.Kind, int(m.Depth))
-		case m.Kind != jsonscan.Plain:
-			if d.values[f] = d.text(value, m.Kind); f < trimmedFields {
-				d.values[f] = strings.TrimSpace(d.values[f])
-			}
-		case f < trimmedFields && value != "" && (value[0] == ' ' || value[len(value)-1] == ' '):
-			d.values[f] = strings.TrimSpace(value)
+		case f < trimmedFields:
+			d.values[f] = trim(d.text(value, m.Kind))
 		default:
-			d.values[f] = value
+			d.values[f] = d.text(value, m.Kind)
 		}
 	}
 	d.members = d.members[:outer]

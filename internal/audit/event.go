@@ -39,6 +39,7 @@ type Event struct {
 }
 
 // Keys stand for an event's values, for those who remember what they made of them.
+// Whoever changes a value must set its key to zero.
 type Keys struct {
 	Action memo.Key // Service and Action
 	Actor  memo.Key // zero unless it is the identity as logged

@@ -136,23 +136,21 @@ func named(name string) string {
 	return name
 }
 
-// identity is what the name in an event's identity tells.
-type identity struct {
-	class known
-	named bool
-}
-
 // identify returns the key of the class.
 func (d *Decoder) identify(e *Event) memo.Key {
 	name := either(e.Email, e.Subject)
 	key := memo.Of(name)
-	id := d.identities.Get(key)
-	if id == nil {
-		id = &identity{*newKnown(cmp.Or(d.classes.match(name), KindOfActor(name))), named(name) != ""}
-		d.identities.Put(key, id)
+	class := d.identities.Get(key)
+	if class == nil {
+		value := cmp.Or(d.classes.match(name), KindOfActor(name))
+		if class = d.classNames[value]; class == nil {
+			class = &known{value, memo.Of(value)}
+			d.classNames[value] = class
+		}
+		d.identities.Put(key, class)
 	}
-	if e.UserClass, e.Actor, e.Keys.Actor = id.class.value, name, key; id.named && e.UserClass != Unknown {
-		return id.class.key
+	if e.UserClass, e.Actor, e.Keys.Actor = class.value, name, key; e.UserClass != Unknown && named(name) != "" {
+		return class.key
 	}
 	e.Actor, e.Keys.Actor = cmp.Or(named(e.Email), named(e.Subject)), 0
 	if e.UserClass == Unknown {

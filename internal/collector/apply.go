@@ -2,71 +2,17 @@ package collector
 
 import (
 	"context"
-	"errors"
 	"slices"
 	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/audit"
 )
 
-// commitEvery groups the work of a long poll into commits.
-const commitEvery = time.Second
-
-// applyJobs is the one goroutine that touches fingerprints, positions and the Sink.
-func (c *Collector) applyJobs(ctx context.Context) (err error) {
-	tick := time.NewTicker(commitEvery)
-	defer tick.Stop()
-	for err == nil && ctx.Err() == nil {
-		select {
-		case <-ctx.Done():
-		case <-tick.C:
-			if c.tailing() && c.flight == nil {
-				err = c.beginCommit(ctx)
-			}
-		case result := <-c.landed():
-			err = c.land(ctx, result)
-		case j := <-c.applyQueue:
-			err = c.applyJob(ctx, j)
-		}
-	}
-	if err != nil {
-		return errors.Join(err, c.finishCommit(ctx))
-	}
-	return c.commit(ctx)
-}
-
-// synchronise runs action on the applier, after all that is queued, and waits for the commit.
-func (c *Collector) synchronise(ctx context.Context, action func()) {
-	j := &job{action: action, done: make(chan struct{}, 1)}
-	if send(ctx, c.applyQueue, j) {
-		select {
-		case <-j.done:
-		case <-ctx.Done():
-			<-c.stopped // action may be running
-		}
-	}
-}
-
-func (c *Collector) applyJob(ctx context.Context, j *job) error {
-	if j.action != nil {
-		j.action()
-		err := c.commit(ctx)
-		if err == nil {
-			j.done <- struct{}{}
-		}
+// apply counts a decoded chunk and moves its object's position. It needs the turn.
+func (c *Collector) apply(ctx context.Context, j *job) error {
+	if err := c.makeRoom(ctx); err != nil || ctx.Err() != nil {
 		return err
 	}
-	if err := c.makeRoom(ctx); err != nil {
-		return err
-	}
-	select {
-	case <-ctx.Done():
-	case <-j.done:
-	}
-	if ctx.Err() != nil {
-		return nil
-	}
-	j.prefetch()
 	if err := c.dropRepeats(j); err != nil {
 		return err
 	}
@@ -75,7 +21,6 @@ func (c *Collector) applyJob(ctx context.Context, j *job) error {
 	c.advance(j)
 	j.batch.ReadAt = c.Now()
 	c.Sink.Consume(&j.batch)
-	c.recycle(j)
 	return nil
 }
 

@@ -2,13 +2,12 @@
 // decodes it on every core, drops repeats, and commits the read positions, the
 // fingerprints and whatever its Sink made of the events in one transaction.
 //
-//	feed.go -> read.go -> decode.go -> apply.go -> commit.go
+//	feed.go -> read.go -> passage.go -> decode.go -> turn.go -> apply.go -> commit.go
 package collector
 
 import (
 	"context"
 	"log/slog"
-	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -59,10 +58,14 @@ type Collector struct {
 	Options
 	feeds []*feed
 
-	decodeQueue, applyQueue, spareJobs chan *job
-	stopped                            chan struct{} // closed when the applier has ended
+	jobs, decoders sync.Pool
+	queue          queue
+	landing        chan struct{} // signalled when a commit in flight has its result
 
-	// Owned by the goroutine that applies and commits.
+	// turn guards the Sink and what follows.
+	turn      sync.Mutex
+	stop      context.CancelFunc
+	fatal     error
 	seen      *seen
 	unsaved   changes
 	flight    *flight
@@ -73,8 +76,7 @@ type Collector struct {
 
 // New loads the collector's part of the ledger.
 func New(opts Options) (*Collector, error) {
-	c := &Collector{Options: opts, unsaved: changes{objects: map[string]objectState{}, sources: map[string]sourceState{}}}
-
+	c := &Collector{Options: opts, landing: make(chan struct{}, 1), unsaved: changes{objects: map[string]objectState{}, sources: map[string]sourceState{}}}
 	return c, opts.Ledger.View(func(tx *ledger.Tx) {
 		c.seen = loadSeen(opts.Ledger, tx)
 		for _, f := range opts.Feeds {
@@ -95,26 +97,18 @@ func (c *Collector) Once(ctx context.Context) error {
 }
 
 func (c *Collector) drive(ctx context.Context, work func(*feed, context.Context)) error {
-	cores := runtime.GOMAXPROCS(0)
-	c.decodeQueue, c.applyQueue = make(chan *job, 2*cores), make(chan *job, 4*cores)
-	c.spareJobs, c.stopped = make(chan *job, 6*cores), make(chan struct{})
 	ctx, stop := context.WithCancel(ctx)
-	var feeds, others sync.WaitGroup
-	for range cores {
-		others.Go(func() { c.decodeJobs(ctx) })
-	}
+	c.stop, c.fatal, c.queue = stop, nil, queue{}
+	var feeds sync.WaitGroup
 	for _, f := range c.feeds {
 		feeds.Go(func() { work(f, ctx) })
 	}
-	others.Go(func() {
+	go func() {
 		feeds.Wait()
 		stop()
-	})
-	err := c.applyJobs(ctx)
-	close(c.stopped)
-	stop()
-	others.Wait()
-	return err
+	}()
+	defer feeds.Wait()
+	return c.keepCommitting(ctx)
 }
 
 func (c *Collector) tailing() bool { return c.Horizon > 0 }

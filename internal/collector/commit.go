@@ -10,6 +10,9 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
 )
 
+// commitEvery groups the work of a long poll into commits.
+const commitEvery = time.Second
+
 // changes is the collector's own unsaved state.
 type changes struct {
 	objects map[string]objectState
@@ -23,6 +26,45 @@ type flight struct {
 	write  func() error
 	result chan error
 	show   func()
+}
+
+// keepCommitting commits now and then, and once more when ctx ends.
+func (c *Collector) keepCommitting(ctx context.Context) error {
+	tick := time.NewTicker(commitEvery)
+	defer tick.Stop()
+	for ctx.Err() == nil {
+		select {
+		case <-ctx.Done():
+		case <-tick.C:
+			c.inTurn(ctx, func() error {
+				if c.tailing() && c.flight == nil {
+					return c.beginCommit(ctx)
+				}
+				return nil
+			})
+		case <-c.landing:
+			c.inTurn(ctx, func() error {
+				if c.flight != nil && len(c.flight.result) > 0 { // else someone has waited for it already
+					return c.finishCommit(ctx)
+				}
+				return nil
+			})
+		}
+	}
+	c.turn.Lock()
+	defer c.turn.Unlock()
+	if c.fatal != nil {
+		return errors.Join(c.fatal, c.finishCommit(ctx))
+	}
+	return c.commit(ctx)
+}
+
+// commitWith makes a change in turn, and waits for its commit.
+func (c *Collector) commitWith(ctx context.Context, change func()) {
+	c.inTurn(ctx, func() error {
+		change()
+		return c.commit(ctx)
+	})
 }
 
 // commit saves everything, and returns when that is on the disk and shown.
@@ -75,30 +117,24 @@ func (c *Collector) beginCommit(ctx context.Context) error {
 		show()
 	}
 	c.flight = f
-	go func() { f.result <- f.write() }()
+	go func() {
+		f.result <- f.write()
+		select {
+		case c.landing <- struct{}{}:
+		default:
+		}
+	}()
 	return nil
 }
 
-// landed returns where the commit in flight reports, or nil, on which a select waits for ever.
-func (c *Collector) landed() <-chan error {
-	if c.flight == nil {
-		return nil
-	}
-	return c.flight.result
-}
-
+// finishCommit waits for the commit in flight. A tailing collector outlasts a
+// full disk: it reads no further and writes the same changes again.
 func (c *Collector) finishCommit(ctx context.Context) error {
-	if c.flight == nil {
+	f := c.flight
+	if c.flight = nil; f == nil {
 		return nil
 	}
-	return c.land(ctx, <-c.flight.result)
-}
-
-// land ends the commit in flight. A tailing collector outlasts a full disk: it
-// reads no further and writes the same changes again.
-func (c *Collector) land(ctx context.Context, err error) error {
-	f := c.flight
-	c.flight = nil
+	err := <-f.result
 	for attempts := 1; err != nil; attempts++ {
 		if c.commitFailing.Store(true); !c.tailing() || ctx.Err() != nil || errors.Is(err, ledger.ErrDamaged) {
 			return err

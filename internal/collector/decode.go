@@ -1,65 +1,52 @@
 package collector
 
 import (
-	"context"
 	"slices"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/frame"
 )
 
-// job carries one chunk through decoding, on any core, to the applier, in order.
+// job is one chunk, from its read to its count.
 type job struct {
 	reading                     *reading
 	chunk                       frame.Chunk
 	format                      string
 	last, unfinished, hasSchema bool
 
-	done   chan struct{} // signalled when decoded, or when action has been committed
-	arena  audit.Arena
-	events []audit.Event
-	lines  []int64 // of the events
-	batch  Batch
-
-	touched byte // keeps prefetch from being optimised away
-
-	action func() // set in a job that only runs on the applier and waits for a commit
+	decoded chan struct{} // holds a signal when it is
+	arena   audit.Arena
+	events  []audit.Event
+	lines   []int64 // of the events
+	batch   Batch
 }
 
-func (c *Collector) newJob(r *reading) (j *job) {
-	select {
-	case j = <-c.spareJobs:
-	default:
-		j = &job{done: make(chan struct{}, 1)}
+func (c *Collector) newJob(r *reading) *job {
+	j, ok := c.jobs.Get().(*job)
+	if !ok {
+		j = &job{decoded: make(chan struct{}, 1)}
 	}
 	j.reading = r
 	return j
 }
 
 func (c *Collector) recycle(j *job) {
-	if j.chunk.Oversized() {
-		return
-	}
-	select {
-	case c.spareJobs <- j:
-	default:
+	if !j.chunk.Oversized() {
+		c.jobs.Put(j)
 	}
 }
 
-func (c *Collector) decodeJobs(ctx context.Context) {
-	decoder := audit.NewDecoder(c.Classes)
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case j := <-c.decodeQueue:
-			j.arena.Reset()
-			j.events, j.lines = j.events[:0], j.lines[:0]
-			j.batch = Batch{Source: j.reading.source, Format: j.format, FirstPass: j.reading.firstPass, Accepted: j.batch.Accepted[:0]}
-			c.decode(decoder, j, j.chunk.Records)
-			j.done <- struct{}{}
-		}
+func (c *Collector) decodeJob(j *job) {
+	decoder, ok := c.decoders.Get().(*audit.Decoder)
+	if !ok {
+		decoder = audit.NewDecoder(c.Classes)
 	}
+	defer c.decoders.Put(decoder)
+	j.arena.Reset()
+	j.events, j.lines = j.events[:0], j.lines[:0]
+	j.batch = Batch{Source: j.reading.source, Format: j.format, FirstPass: j.reading.firstPass, Accepted: j.batch.Accepted[:0]}
+	c.decode(decoder, j, j.chunk.Records)
+	j.decoded <- struct{}{}
 }
 
 func (c *Collector) decode(decoder *audit.Decoder, j *job, records []frame.Record) {
@@ -86,24 +73,4 @@ func (c *Collector) decode(decoder *audit.Decoder, j *job, records []frame.Recor
 
 func (j *job) reject(line int64, fault *audit.Fault) {
 	j.batch.Rejected = append(j.batch.Rejected, Reject{Location: j.reading.location, Line: line, Fault: fault, Count: 1})
-}
-
-// prefetch reads a byte of each string that every Sink looks at. They were
-// last used on another core; in this loop their loads overlap, and later they would not.
-func (j *job) prefetch() {
-	var sum byte
-	first := func(s string) byte {
-		if s == "" {
-			return 0
-		}
-		return s[0] + s[len(s)-1]
-	}
-	for i := range j.events {
-		e := &j.events[i]
-		sum += first(e.Workspace) + first(e.Action) + first(e.Service) + first(e.RequestID) + first(e.Actor) + first(e.UserAgent) + first(e.Securable.Catalog)
-		if n := len(e.Params); n > 0 {
-			sum += first(e.Params[0].Key) + first(e.Params[n-1].Key)
-		}
-	}
-	j.touched = sum
 }

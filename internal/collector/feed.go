@@ -27,7 +27,7 @@ type feed struct {
 	state     sourceState // changed only through settle
 	lastSweep time.Time
 	setbacks  int  // polls in a row that left something undone
-	ready     bool // the baseline need not wait for this feed; owned by the applier
+	ready     bool // the baseline need not wait for this feed; changed in turn
 
 	mu       sync.Mutex
 	health   Health
@@ -81,7 +81,7 @@ func (f *feed) poll(ctx context.Context) (again bool) {
 	now := f.c.Now()
 	if today := DayOf(now); f.state.floor > today {
 		f.c.Log.Error("the clock was once far ahead, so state was dropped early; events of the days before are rejected as past the horizon", "source", f.name)
-		f.c.synchronise(ctx, func() { f.state.floor, f.state.stored = today, false })
+		f.c.commitWith(ctx, func() { f.state.floor, f.state.stored = today, false })
 	}
 	w := Window{Now: now, From: f.state.from(), Until: f.c.Until,
 		Sweep: f.stale || !f.state.firstPassDone || now.Sub(f.lastSweep) >= f.Sweep}
@@ -163,9 +163,10 @@ func (f *feed) owns(o Object) bool {
 }
 
 // readAll fails only if the whole source does; an object's own failure is noted for a retry.
-func (f *feed) readAll(ctx context.Context, due []task) error {
-	readers, ctx := errgroup.WithContext(ctx)
+func (f *feed) readAll(running context.Context, due []task) error {
+	readers, ctx := errgroup.WithContext(running)
 	readers.SetLimit(f.Readers)
+	crew := crew{readers.TryGo, func() { f.c.offerTurn(running) }}
 	missedBefore := f.missed
 	f.missed = map[string]bool{}
 	for _, t := range due {
@@ -173,7 +174,7 @@ func (f *feed) readAll(ctx context.Context, due []task) error {
 			break
 		}
 		readers.Go(func() error {
-			err := f.read(ctx, t)
+			err := f.read(ctx, t, crew)
 			if errors.Is(err, ErrUnreachable) || ctx.Err() != nil {
 				return err
 			}
@@ -211,7 +212,7 @@ func (f *feed) settle(ctx context.Context, w Window, listed []Object, reachable,
 	if !read && next == f.state && ready == f.ready && f.state.stored {
 		return
 	}
-	f.c.synchronise(ctx, func() {
+	f.c.commitWith(ctx, func() {
 		if next.floor != f.state.floor {
 			f.c.unsaved.expire(f.name, listed)
 		}

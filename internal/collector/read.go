@@ -38,7 +38,7 @@ type reading struct {
 	resumed, checked    bool // checked: all bytes before the position are known to be the ones read
 	sameEnd             bool // the object is as long as when its end was last judged
 
-	// Owned by the applier.
+	// Changed in turn.
 	state objectState
 	days  dayRange
 	held  heldRejects
@@ -75,7 +75,7 @@ func resumeAt(o Object, s objectState, now time.Time) (start int64, resume, chec
 	return tail, true, false
 }
 
-func (f *feed) read(ctx context.Context, t task) error {
+func (f *feed) read(ctx context.Context, t task, readers crew) error {
 	o, now := t.object, f.c.Now()
 	r := &reading{source: f.name, key: o.Key, location: f.Source.Locate(o.Key), since: f.state.since.Time,
 		firstPass: !f.state.firstPassDone, query: o.Query, from: t.state.position.Offset, state: t.state}
@@ -89,16 +89,16 @@ func (f *feed) read(ctx context.Context, t task) error {
 
 	var start int64
 	start, r.resumed, r.checked = resumeAt(o, t.state, now)
-	err := f.stream(ctx, o, start, r)
+	err := f.stream(ctx, o, start, r, readers)
 	if errors.Is(err, frame.ErrChanged) {
 		r.resumed, r.checked = false, true
-		return f.stream(ctx, o, 0, r)
+		return f.stream(ctx, o, 0, r, readers)
 	}
 	return err
 }
 
-// stream queues the object's records. After its first job, r belongs to the applier.
-func (f *feed) stream(ctx context.Context, o Object, start int64, r *reading) error {
+// stream counts the object's records from start on.
+func (f *feed) stream(ctx context.Context, o Object, start int64, r *reading, readers crew) error {
 	body, err := f.Source.Open(ctx, o, start)
 	if err != nil {
 		return err
@@ -114,26 +114,10 @@ func (f *feed) stream(ctx context.Context, o Object, start int64, r *reading) er
 	}
 	defer records.Close()
 
-	for err == nil {
-		j := f.c.newJob(r)
-		err = records.Next(&j.chunk)
-		j.last, j.unfinished, j.hasSchema = err == io.EOF, records.Unfinished, records.HasSchema() //nolint:errorlint // a wrapped EOF is a broken connection
-		j.format = records.Format()
-		done := j.last
-		if !send(ctx, f.c.decodeQueue, j) || !send(ctx, f.c.applyQueue, j) {
-			return ctx.Err()
-		} else if done {
-			return nil
-		}
+	p := &passage{c: f.c, crew: readers, reading: r, records: records}
+	p.work(ctx)
+	if p.helpers.Wait(); p.err != io.EOF { //nolint:errorlint // a wrapped EOF is a broken connection
+		return p.err
 	}
-	return err
-}
-
-func send(ctx context.Context, queue chan<- *job, j *job) bool {
-	select {
-	case queue <- j:
-		return true
-	case <-ctx.Done():
-		return false
-	}
+	return ctx.Err()
 }

@@ -61,7 +61,7 @@ func (s *seen) add(e *audit.Event) (verdict, error) {
 		if m = s.minutes[number]; m == nil {
 			m = &minute{number: number}
 			if before := s.minutes[number-1]; before != nil && before == s.current { // neighbours are alike, and growing costs
-				m.all = make([]uint64, 0, len(before.all)+len(before.all)/8)
+				m.all = make([]uint64, 0, max(len(before.all), s.cached/len(s.minutes))*9/8)
 			}
 			if err := s.ledger.View(m.load); err != nil {
 				return fresh, err

@@ -9,7 +9,7 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
 
-// Sink is what becomes of events. One goroutine calls all its methods. It
+// Sink is what becomes of events. Its methods are called one at a time. It
 // keeps its changes in memory until Save, and shows none before they are committed.
 type Sink interface {
 	// Consume takes a batch, whose memory is reused after the call.

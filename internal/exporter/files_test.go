@@ -5,12 +5,14 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
 	"testing/iotest"
 	"time"
 
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/collector"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/settings"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
@@ -165,4 +167,35 @@ func TestABrokenPipeIsNotReadAgain(t *testing.T) {
 	input := iotest.TimeoutReader(bytes.NewReader(Lines(simulate.NewAccount(1, 1).Events(10, lastDay, day)...)))
 	Equal(t, "result", Scan(t.Context(), Env{Settings: parsed, Stdin: input, Stdout: &out, Stderr: &messages}), ErrIncomplete)
 	Equal(t, "messages", messages.String(), "stdin: timeout\n")
+}
+
+// noting keeps the request ids of what each of its batches accepts.
+type noting struct {
+	collector.Sink
+	ids     []string
+	batches int
+}
+
+func (n *noting) Consume(b *collector.Batch) {
+	for _, e := range b.Accepted {
+		n.ids = append(n.ids, strings.Clone(e.RequestID))
+	}
+	if n.batches++; n.batches%16 == 0 {
+		time.Sleep(2 * time.Millisecond) // so that the other readers run ahead
+	}
+	n.Sink.Consume(b)
+}
+
+// A position is saved after each chunk, so one that overtook another could make a restart skip it.
+func TestAFileOnManyCoresCountsInOrder(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(8))
+	events := simulate.NewAccount(1, 3).Events(20_000, time.Now(), time.Hour)
+	r, sink := newRig(t, fileOf(t, events...)), &noting{}
+	r.wrapSink = func(s collector.Sink) collector.Sink {
+		sink.Sink = s
+		return sink
+	}
+	r.expect(r.start().poll(), events)
+	Equal(t, "many chunks", sink.batches > 100, true)
+	Equal(t, "in the file's order", slices.EqualFunc(sink.ids, events, func(id string, e simulate.Event) bool { return id == e.RequestID }), true)
 }

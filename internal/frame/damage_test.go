@@ -159,3 +159,9 @@ func BenchmarkForms(b *testing.B) {
 		}
 	}
 }
+
+func TestAHeaderIsFoundBelowALongTitle(t *testing.T) {
+	events := sample(6, 3)
+	o := read(slices.Concat([]byte(strings.Repeat("title ", 30_000)+"\n"), Render("csv", events)))
+	o.expect(t, "csv", events)
+}

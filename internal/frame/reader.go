@@ -20,7 +20,10 @@ const (
 	// TailSize is how many bytes before a Position its TailSum covers.
 	TailSize = 4096
 
-	chunkSize = 256 << 10
+	// chunkSize keeps a chunk and its events within a core's own cache.
+	chunkSize = 64 << 10
+	// headSize is how much of a file may be needed to tell its format.
+	headSize = 256 << 10
 	// maxRecords bounds a chunk of very short lines, each of which needs an Event.
 	maxRecords = 2048
 )
@@ -58,7 +61,7 @@ type Chunk struct {
 }
 
 // Oversized reports whether the chunk grew for a large record and is not worth reusing.
-func (c *Chunk) Oversized() bool { return cap(c.input)+cap(c.made) > 8*chunkSize }
+func (c *Chunk) Oversized() bool { return cap(c.input)+cap(c.made) > 8*headSize }
 
 func (c *Chunk) reject(line int64, fault *audit.Fault) {
 	c.Records = append(c.Records, Record{Line: line, Fault: fault})

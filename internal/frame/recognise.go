@@ -44,7 +44,7 @@ func (r *Reader) recognise(data []byte, end ending, c *Chunk) (used int, unfinis
 	case startsAsJSON.MatchString(head):
 		r.splitter = &jsonSplitter{}
 		return 0, false
-	case strings.Trim(head, " \t\r\n"+byteOrderMark) == "" && len(head) < MaxRecord:
+	case strings.Trim(head, " \t\r\n"+byteOrderMark) == "" && len(head) < MaxRecord, r.readErr == nil && len(head) < headSize:
 		return 0, false
 	}
 	if used, found := r.findHeader(head, end); found {

@@ -106,7 +106,7 @@ func (en *Engine) count(r *rule, e *audit.Event) {
 	for _, read := range r.distinct {
 		m.value = m.value*31 + xxh3.HashString(read(e)) // part of the state format
 	}
-	behind, evicted := en.windows.add(r, e.Actor, m)
+	behind, evicted := en.windows.add(r, e, m)
 	if evicted > 0 {
 		en.observer.Evicted(evicted)
 	}

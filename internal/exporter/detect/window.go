@@ -23,6 +23,7 @@ type burst struct{ first, last int64 }
 type window struct {
 	marks  []mark
 	bursts []burst // by time
+	values int     // under a distinct rule, the marks have no more different ones than this
 }
 
 func (r *rule) maxMarks() int { return max(128, 10*r.threshold) }
@@ -30,10 +31,12 @@ func (r *rule) maxMarks() int { return max(128, 10*r.threshold) }
 // add returns the marks behind a new finding, or nil.
 func (w *window) add(r *rule, m mark) []mark {
 	at := len(w.marks)
-	if at > 0 && w.marks[at-1].millis > m.millis {
-		at = w.search(m.millis + 1)
+	for at > 0 && w.marks[at-1].millis > m.millis { // it is near the end, and those after it move anyway
+		at--
 	}
-	w.marks = slices.Insert(w.marks, at, m)
+	w.marks = append(w.marks, m)
+	copy(w.marks[at+1:], w.marks[at:])
+	w.marks[at] = m
 	if len(r.distinct) > 0 {
 		if at = w.thin(at, r.span); at < 0 {
 			return nil
@@ -45,8 +48,10 @@ func (w *window) add(r *rule, m mark) []mark {
 			behind = nil
 		}
 	}
-	w.marks = keepNear(w.marks, r.maxMarks(), m.millis, func(m mark) int64 { return m.millis })
-	w.bursts = keepNear(w.bursts, maxBursts, m.millis, func(b burst) int64 { return b.first })
+	if len(w.marks) > r.maxMarks() || len(w.bursts) > maxBursts {
+		w.marks = keepNear(w.marks, r.maxMarks(), m.millis, func(m mark) int64 { return m.millis })
+		w.bursts = keepNear(w.bursts, maxBursts, m.millis, func(b burst) int64 { return b.first })
+	}
 	return behind
 }
 
@@ -80,6 +85,9 @@ func keepNear[T mark | burst](items []T, limit int, millis int64, timeOf func(T)
 // where the mark at index at is now, or -1 if that was the one to go.
 func (w *window) thin(at int, span int64) int {
 	before, after := w.twin(at, -1, span), w.twin(at, +1, span)
+	if before < 0 && after < 0 {
+		w.values++
+	}
 	within := func(i, j int) bool { return i >= 0 && j >= 0 && w.marks[j].millis-w.marks[i].millis <= span }
 	if within(before, after) {
 		w.marks = slices.Delete(w.marks, at, at+1)
@@ -109,7 +117,7 @@ func (w *window) twin(at, direction int, span int64) int {
 // overThreshold returns threshold marks that share a window with mark at, or nil.
 func (w *window) overThreshold(r *rule, at int) []mark {
 	millis := w.marks[at].millis
-	if len(w.marks) < r.threshold {
+	if len(w.marks) < r.threshold || len(r.distinct) > 0 && !w.hasValues(r.threshold) {
 		return nil
 	}
 	first := w.search(millis - r.span)
@@ -134,15 +142,31 @@ func (w *window) overThreshold(r *rule, at int) []mark {
 	return nil
 }
 
-// distinctMarks returns the first mark of each of the first n values, or nil if there are fewer.
-func distinctMarks(marks []mark, n int) []mark {
-	var room [16]uint64
-	values := room[:0]
+// hasValues reports whether all marks together have n values. Most actors' never do, and this spares them the search.
+func (w *window) hasValues(n int) bool {
+	if w.values >= n {
+		var room [16]uint64
+		if found := len(firstValues(room[:0], w.marks, n)); found < n {
+			w.values = found
+		}
+	}
+	return w.values >= n
+}
+
+// firstValues appends the first n different values of marks.
+func firstValues(values []uint64, marks []mark, n int) []uint64 {
 	for i := 0; i < len(marks) && len(values) < n; i++ {
 		if !slices.Contains(values, marks[i].value) {
 			values = append(values, marks[i].value)
 		}
 	}
+	return values
+}
+
+// distinctMarks returns the first mark of each of the first n values, or nil if there are fewer.
+func distinctMarks(marks []mark, n int) []mark {
+	var room [16]uint64
+	values := firstValues(room[:0], marks, n)
 	if len(values) < n {
 		return nil
 	}

@@ -83,10 +83,12 @@ func TestWindowsAgreeWithBruteForce(t *testing.T) {
 func TestOldMarksMakeWayBeforeActorsDo(t *testing.T) {
 	b := newBench(t, "")
 	e := b.see(0, failedLogin+"|WORKSPACE=0")
+	e.Keys.Actor = 0
 	for i := range 200_000 {
 		e.Actor, e.Time = fmt.Sprint(i%2000, "@example.com"), start.Add(time.Duration(i/2000)*time.Hour)
 		b.Observe(e)
 	}
+	Equal(t, "more than 2,000 windows", len(b.windows.all()) > 2000, true)
 	Equal(t, "bounded, with every actor kept", b.windows.weight <= maxWeight && b.evicted == 0, true)
 }
 
@@ -97,6 +99,7 @@ func TestWindowsAreBounded(t *testing.T) {
 	}
 	Equal(t, "the weight of one busy actor", b.windows.weight, emptyWeight+128+1)
 	e := b.see(0, failedLogin+"|WORKSPACE=0")
+	e.Keys.Actor = 0
 	for i := range 100_000 {
 		e.Actor = fmt.Sprint(i, "@example.com")
 		b.Observe(e)

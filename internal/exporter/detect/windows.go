@@ -10,6 +10,7 @@ import (
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/memo"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/wire"
 )
@@ -24,6 +25,7 @@ const (
 // windows holds every actor's window under every rule.
 type windows struct {
 	byRule  []map[uint64]*kept // by the hash of the actor, so that the ledger names nobody
+	recent  memo.Table[*kept]  // a shorter way to those in byRule
 	weight  int
 	clock   int64
 	unsaved []*kept
@@ -69,20 +71,33 @@ func loadWindows(tx *ledger.Tx, rules []*rule) *windows {
 		for v.More() {
 			k.marks = append(k.marks, mark{v.Int(), v.Word(), audit.Fingerprint{Hi: v.Word(), Lo: v.Word()}})
 		}
-		ws.byRule[k.rule.number][k.actor] = k
+		ws.byRule[k.rule.number][k.actor], k.values = k, len(k.marks)
 		ws.weight += k.weight()
 	}
 	return ws
 }
 
-func (ws *windows) add(r *rule, actor string, m mark) (behind []mark, evicted int) {
-	actors, hash := ws.byRule[r.number], actorHash(actor)
+// of returns the window of the event's actor.
+func (ws *windows) of(r *rule, e *audit.Event) *kept {
+	key := e.Keys.Actor.And(memo.Key(r.number))
+	if k := ws.recent.Get(key); k != nil {
+		return k
+	}
+	actors, hash := ws.byRule[r.number], actorHash(e.Actor)
 	k := actors[hash]
 	if k == nil {
 		k = &kept{rule: r, actor: hash}
 		actors[hash] = k
 		ws.weight += emptyWeight
 	}
+	if e.Keys.Actor != 0 {
+		ws.recent.Put(key, k)
+	}
+	return k
+}
+
+func (ws *windows) add(r *rule, e *audit.Event, m mark) (behind []mark, evicted int) {
+	k := ws.of(r, e)
 	ws.weight -= k.weight()
 	behind = k.add(r, m)
 	ws.weight += k.weight()
@@ -134,6 +149,7 @@ func (ws *windows) evict() (evicted int) {
 
 func (ws *windows) drop(k *kept) {
 	delete(ws.byRule[k.rule.number], k.actor)
+	ws.recent = memo.Table[*kept]{}
 	ws.weight -= k.weight()
 	k.window, ws.dropped = window{}, append(ws.dropped, k.key())
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/jsonscan"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/memo"
 )
 
 // Operation is a finished operation. Its strings may borrow from the event.
@@ -47,10 +48,19 @@ var pairings = []pairing{
 type Tracker struct {
 	halves    *halves
 	responses *responses
+	actions   memo.Table[action]
+}
+
+// action is what an event's service and action tell.
+type action struct {
+	pairing *pairing
+	hash    actionHash
 }
 
 // Load returns the Tracker that tx holds.
-func Load(tx *ledger.Tx) *Tracker { return &Tracker{loadHalves(tx), loadResponses(tx)} }
+func Load(tx *ledger.Tx) *Tracker {
+	return &Tracker{halves: loadHalves(tx), responses: loadResponses(tx)}
+}
 
 // Observe returns the operation that e completes, if any.
 func (t *Tracker) Observe(e *audit.Event) (Operation, bool) {
@@ -60,30 +70,48 @@ func (t *Tracker) Observe(e *audit.Event) (Operation, bool) {
 			return Operation{e.Service, e.Action, e.UserClass, e.Status, seconds, e.Time}, seconds >= 0 && seconds <= longest
 		}
 	}
+	a := t.actions.Get(e.Keys.Action)
+	if a == (action{}) {
+		a = actionOf(e)
+		t.actions.Put(e.Keys.Action, a)
+	}
+	switch {
+	case a.pairing != nil:
+		return t.paired(a, e)
+	case e.RequestID != "":
+		return t.request(a.hash.with(e.RequestID), e)
+	}
+	return Operation{}, false
+}
+
+func actionOf(e *audit.Event) action {
 	for i := range pairings {
 		if p := &pairings[i]; p.service == e.Service && (p.opener == e.Action || p.closer == e.Action) {
-			return t.paired(p, e)
+			return action{p, hashOf(p.service, p.opener)}
 		}
 	}
-	if e.RequestID == "" {
-		return Operation{}, false
-	}
-	return t.request(e)
+	return action{nil, hashOf(e.Service, e.Action)}
 }
 
-// hash is part of the state format. Its top byte depends on the action alone; see halves.waiting.
-func hash(service, action, id string) uint64 {
+// actionHash makes the ids of halves, which are part of the state format.
+type actionHash struct{ kind, seed uint64 }
+
+func hashOf(service, action string) actionHash {
 	kind := xxh3.HashString(action)
-	return max(1, kind^xxh3.HashStringSeed(id, kind+uint64(len(service))<<8+uint64(service[0]))>>8)
+	return actionHash{kind, kind + uint64(len(service))<<8 + uint64(service[0])}
 }
 
-func (t *Tracker) paired(p *pairing, e *audit.Event) (Operation, bool) {
+// with returns a hash whose top byte depends on the action alone; see halves.waiting.
+func (h actionHash) with(id string) uint64 { return max(1, h.kind^xxh3.HashStringSeed(id, h.seed)>>8) }
+
+func (t *Tracker) paired(a action, e *audit.Event) (Operation, bool) {
+	p := a.pairing
 	opens := e.Action == p.opener
 	id := cmp.Or(e.Params.First(p.ids...), jsonscan.Lookup(e.Result, p.ids[0]))
 	if id == "" || opens && e.Outcome != audit.Success && e.Outcome != audit.None {
 		return Operation{}, false // a refused request starts nothing
 	}
-	h := halfOf(hash(p.service, p.opener, id), opens, e)
+	h := halfOf(a.hash.with(id), opens, e)
 	if other, ok := t.halves.take(h, p.longest); ok {
 		return between(h, other), true
 	}
@@ -92,8 +120,7 @@ func (t *Tracker) paired(p *pairing, e *audit.Event) (Operation, bool) {
 }
 
 // request pairs an event without a status with the one that has its request id and a status.
-func (t *Tracker) request(e *audit.Event) (Operation, bool) {
-	id := hash(e.Service, e.Action, e.RequestID)
+func (t *Tracker) request(id uint64, e *audit.Event) (Operation, bool) {
 	if e.Status != audit.None {
 		if t.halves.waiting[id>>56] > 0 {
 			h := halfOf(id, false, e)

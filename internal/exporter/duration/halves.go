@@ -44,24 +44,29 @@ type waiter struct {
 	millis int64
 	labels unique.Handle[labels] // a copy of the event's strings, and a shared one
 	part   int64
-	older  *waiter // with the same id
+	older  index // with the same id
 }
+
+// index is a place in halves.all, in which 0 is none. Pointers would be most of the garbage collector's work.
+type index int32
 
 // halves are stored in numbered parts, in order of arrival.
 type halves struct {
-	newest map[uint64]*waiter // by id
+	all    []waiter
+	free   []index
+	newest map[uint64]index // by id
 	// waiting counts them by their ids' top byte. Most actions have none, and are spared the map.
 	waiting [256]int32
 	count   int
 
-	parts       map[int64][]*waiter
+	parts       map[int64][]index
 	first, last int64
 	unsaved     map[int64]bool
 	committed   atomic.Int64
 }
 
 func loadHalves(tx *ledger.Tx) *halves {
-	hs := &halves{newest: map[uint64]*waiter{}, parts: map[int64][]*waiter{}, unsaved: map[int64]bool{}}
+	hs := &halves{all: make([]waiter, 1), newest: map[uint64]index{}, parts: map[int64][]index{}, unsaved: map[int64]bool{}}
 	for key, v := range tx.From(halvesTable, "") {
 		if hs.last = wire.KeyNumber(key); hs.count == 0 {
 			hs.first = hs.last
@@ -89,14 +94,20 @@ func (hs *halves) add(h half) {
 	}
 	part, older := hs.parts[hs.last], hs.newest[h.id]
 	if len(part) == halvesPerPart {
-		part = make([]*waiter, 0, halvesPerPart)
+		part = make([]index, 0, halvesPerPart)
 		hs.last++
 	}
-	w := &waiter{h.id, h.millis, unique.Make(h.labels), hs.last, older}
+	w := index(len(hs.all))
+	if last := len(hs.free) - 1; last >= 0 {
+		w, hs.free = hs.free[last], hs.free[:last]
+	} else {
+		hs.all = append(hs.all, waiter{})
+	}
+	hs.all[w] = waiter{h.id, h.millis, unique.Make(h.labels), hs.last, older}
 	hs.parts[hs.last], hs.newest[h.id], hs.unsaved[hs.last] = append(part, w), w, true
 	hs.waiting[h.id>>56]++
 	hs.count++
-	for depth := 1; older != nil; depth, older = depth+1, older.older { // request ids are not unique
+	for depth := 1; older != 0; depth, older = depth+1, hs.all[older].older { // request ids are not unique
 		if depth == maxProbes {
 			hs.remove(older)
 		}
@@ -105,36 +116,40 @@ func (hs *halves) add(h half) {
 
 // take removes and returns the nearest half that completes h.
 func (hs *halves) take(h half, longest time.Duration) (half, bool) {
-	var nearest *waiter
-	for w, best := hs.newest[h.id], longest.Milliseconds(); w != nil; w = w.older {
+	var nearest index
+	for i, best := hs.newest[h.id], longest.Milliseconds(); i != 0; i = hs.all[i].older {
+		w := &hs.all[i]
 		gap := h.millis - w.millis
 		if h.opens() {
 			gap = -gap
 		}
 		if w.labels.Value().opens() != h.opens() && gap >= 0 && gap <= best {
-			nearest, best = w, gap
+			nearest, best = i, gap
 		}
 	}
-	if nearest == nil {
+	if nearest == 0 {
 		return half{}, false
 	}
+	w := hs.all[nearest]
 	hs.remove(nearest)
-	return half{nearest.id, nearest.millis, nearest.labels.Value()}, true
+	return half{w.id, w.millis, w.labels.Value()}, true
 }
 
-func (hs *halves) remove(w *waiter) {
+func (hs *halves) remove(i index) {
+	w := hs.all[i]
+	hs.all[i], hs.free = waiter{}, append(hs.free, i)
 	switch newer := hs.newest[w.id]; {
-	case newer != w:
-		for newer.older != w {
-			newer = newer.older
+	case newer != i:
+		for hs.all[newer].older != i {
+			newer = hs.all[newer].older
 		}
-		newer.older = w.older
-	case w.older != nil:
+		hs.all[newer].older = w.older
+	case w.older != 0:
 		hs.newest[w.id] = w.older
 	default:
 		delete(hs.newest, w.id)
 	}
-	if hs.parts[w.part] = slices.DeleteFunc(hs.parts[w.part], func(other *waiter) bool { return other == w }); len(hs.parts[w.part]) == 0 {
+	if hs.parts[w.part] = slices.DeleteFunc(hs.parts[w.part], func(other index) bool { return other == i }); len(hs.parts[w.part]) == 0 {
 		delete(hs.parts, w.part)
 	}
 	hs.unsaved[w.part] = true
@@ -144,9 +159,9 @@ func (hs *halves) remove(w *waiter) {
 
 func (hs *halves) expire(before int64) {
 	for _, part := range hs.parts {
-		for _, w := range slices.Clone(part) {
-			if w.millis < before {
-				hs.remove(w)
+		for _, i := range slices.Clone(part) {
+			if hs.all[i].millis < before {
+				hs.remove(i)
 			}
 		}
 	}
@@ -162,10 +177,11 @@ func (hs *halves) save(changes *ledger.Changes) {
 			continue
 		}
 		v = v[:0]
-		for i, w := range part {
+		for n, i := range part {
+			w := &hs.all[i]
 			v.Word(w.id)
 			v.Int(w.millis)
-			differ := i == 0 || w.labels != part[i-1].labels
+			differ := n == 0 || w.labels != hs.all[part[n-1]].labels
 			if v.Bool(differ); differ {
 				l := w.labels.Value()
 				for _, s := range [...]string{l.service, l.action, l.class, l.status} {

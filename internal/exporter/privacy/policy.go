@@ -55,7 +55,7 @@ func NewPolicy(mode Mode, key []byte) *Policy {
 func (p *Policy) Apply(e *audit.Event) *audit.Event {
 	out, params := &p.out, p.out.Params[:0]
 	*out = *e
-	out.Address = e.ClientAddress()
+	out.Address, out.Keys = e.ClientAddress(), audit.Keys{}
 	hideError := p.mode != All && (isCommand(e) || p.quotesWithheld(e))
 	for _, param := range e.Params {
 		switch {
