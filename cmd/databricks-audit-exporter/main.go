@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"runtime"
 	"runtime/debug"
 	"slices"
 	"strings"
@@ -36,7 +37,11 @@ func main() {
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(50) // the heap is mostly buffers without pointers, so collecting it is cheap
 	}
-	os.Exit(run(ctx, os.Args[1:]))
+	// This is never touched, so it takes no memory. It keeps a small heap from being collected all the time.
+	ballast := make([]byte, 16<<20)
+	status := run(ctx, os.Args[1:])
+	runtime.KeepAlive(ballast)
+	os.Exit(status)
 }
 
 func run(ctx context.Context, args []string) int {
