@@ -174,6 +174,6 @@ func BenchmarkReport(b *testing.B) {
 			}
 		}
 		Equal(b, "status", p.ProcessState.ExitCode(), 0)
-		figure(command+" on a million events", time.Since(started).Seconds(), "s", fmt.Sprintf("in %.0f MiB; the report's target is 5 in 512", mib))
+		figure(command+" on a million events", time.Since(started).Seconds(), "s", fmt.Sprintf("in %.0f MiB%s", mib, map[string]string{"report": "; target 5 in 512"}[command]))
 	}
 }

@@ -85,3 +85,26 @@ func TestANameThatTheEventGivesIsReplacedInItsText(t *testing.T) {
 		}
 	}
 }
+
+func TestNamesInOtherFieldsAndSpellings(t *testing.T) {
+	p := NewPolicy(Safe, []byte("0123456789abcdef"))
+	subject := event(t, "jobs", "create", "acme may not")
+	subject.Subject = "acme"
+	for _, e := range []*audit.Event{subject,
+		event(t, "unityCatalog", "getPermissions", "no acme", "securable_type", "recipient", "securable_full_name", "acme"),
+		event(t, "unityCatalog", "updateSharePermissions", "", "changes", `[{"principal":"CORP\\acme"},{"principal":"\u00C9acme"}]`),
+	} {
+		Lacks(t, shown(p, e), "acme")
+	}
+}
+
+func TestManyNamesAreReplacedAndNearMissesWithheld(t *testing.T) {
+	p, changes := NewPolicy(Safe, []byte("0123456789abcdef")), "[{}"
+	for i := range 2000 {
+		changes += fmt.Sprintf(`,{"principal":"acme%d"}`, i)
+	}
+	out := p.Apply(event(t, "unityCatalog", "updateSharePermissions", "", "changes", changes+"]"))
+	Equal(t, "pseudonyms", strings.Count(out.Params.Get("changes"), `"id-`), 2000)
+	almost := strings.Repeat("a ", 100_000)
+	Equal(t, "near misses", p.Apply(event(t, "s", "a", "", "user", almost+"b", "path", almost)).Params.Get("path"), Redacted)
+}

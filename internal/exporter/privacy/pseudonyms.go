@@ -10,10 +10,7 @@ import (
 	"net/netip"
 	"os"
 	"regexp"
-	"slices"
 	"strings"
-	"unicode"
-	"unicode/utf8"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/audit"
 )
@@ -63,7 +60,7 @@ var (
 
 // inText replaces the addresses and identities in free text, such as
 // /Users/ann@example.com/etl. names are identities that no pattern would find.
-func (p *Policy) inText(s string, names []string) string {
+func (p *Policy) inText(s string, names names) string {
 	if strings.ContainsAny(s, "@%") {
 		s = emailInText.ReplaceAllStringFunc(s, func(email string) string { return p.Identity(strings.Replace(email, "%40", "@", 1)) })
 	}
@@ -83,38 +80,6 @@ func (p *Policy) inText(s string, names []string) string {
 	return s
 }
 
-func inWord(r rune) bool { return unicode.IsLetter(r) || unicode.IsNumber(r) || r == '_' || r == '-' }
-
-// withoutNames replaces each of names, the longest first, where it is not part of a longer word.
-func (p *Policy) withoutNames(s string, names []string) string {
-	var out strings.Builder
-	copied, afterWord := 0, false
-	for i, r := range s {
-		for n := 0; n < len(names) && i >= copied && !(afterWord && inWord(r)); n++ {
-			if end := foldedPrefix(s[i:], names[n]); end > 0 {
-				if next, _ := utf8.DecodeRuneInString(s[i+end:]); !inWord(next) {
-					out.WriteString(s[copied:i] + p.Identity(names[n]))
-					copied = i + end
-				}
-			}
-		}
-		afterWord = inWord(r)
-	}
-	return out.String() + s[copied:]
-}
-
-// foldedPrefix returns the length of name at the start of s, in any letter case, or 0.
-func foldedPrefix(s, name string) (length int) {
-	for _, want := range name {
-		r, size := utf8.DecodeRuneInString(s[length:])
-		if size == 0 || unicode.ToLower(r) != unicode.ToLower(want) {
-			return 0
-		}
-		length += size
-	}
-	return length
-}
-
 // address replaces what is one, but for a colon on either side.
 func (p *Policy) address(candidate string) string {
 	for _, s := range []string{candidate, strings.TrimPrefix(candidate, ":"), strings.TrimSuffix(candidate, ":")} {
@@ -129,30 +94,7 @@ func (p *Policy) isIdentity(e *audit.Event, key string) bool {
 	return p.treatment(key) == identity || e.Securable.Type == "recipient" && (key == "name" || key == "name_arg" || key == "new_name")
 }
 
-// namesIn returns the identities that the event's own fields give, other than e-mail addresses, the longest first.
-func (p *Policy) namesIn(e *audit.Event) (names []string) {
-	add := func(name string) {
-		if name != "" && !strings.Contains(name, "@") && name != Redacted {
-			names = append(names, name)
-		}
-	}
-	add(e.Actor)
-	for _, param := range e.Params {
-		if p.isIdentity(e, param.Key) {
-			add(param.Value())
-		}
-	}
-	for _, change := range e.Changes() {
-		// Groups keep their names; a share's principals are recipients.
-		if e.Securable.Type == "share" || audit.KindOfActor(change.Principal) != audit.Unknown {
-			add(change.Principal)
-		}
-	}
-	slices.SortFunc(names, func(a, b string) int { return len(b) - len(a) })
-	return names
-}
-
-func (p *Policy) pseudonymise(e *audit.Event, names []string) {
+func (p *Policy) pseudonymise(e *audit.Event, names names) {
 	e.Actor, e.Email, e.Subject = p.Identity(e.Actor), p.Identity(e.Email), p.Identity(e.Subject)
 	e.Address = p.pseudonyms.of("ip-", e.Address)
 	e.ErrorMessage, e.Result = p.inText(e.ErrorMessage, names), p.inText(e.Result, names)

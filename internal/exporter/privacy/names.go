@@ -1,0 +1,116 @@
+package privacy
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"unicode"
+	"unicode/utf16"
+	"unicode/utf8"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/audit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/jsonscan"
+)
+
+// names are identities that no pattern would find, by their first token in lower case, the longest first.
+type names map[string][]spelling
+
+type spelling struct{ text, name string }
+
+// namesIn returns the identities that the event's own fields give, other than e-mail addresses.
+func (p *Policy) namesIn(e *audit.Event) names {
+	found := names{}
+	found.add(e.Actor)
+	found.add(e.Subject)
+	if e.Securable.Type == "recipient" {
+		found.add(e.Securable.Name)
+	}
+	for _, param := range e.Params {
+		if p.isIdentity(e, param.Key) {
+			found.add(param.Value())
+		}
+	}
+	for _, change := range e.Changes() {
+		// Groups keep their names; a share's principals are recipients.
+		if e.Securable.Type == "share" || audit.KindOfActor(change.Principal) != audit.Unknown {
+			found.add(change.Principal)
+		}
+	}
+	for first, all := range found {
+		slices.SortFunc(all, func(a, b spelling) int { return cmp.Or(len(b.text)-len(a.text), cmp.Compare(a.text, b.text)) })
+		found[first] = slices.Compact(all)
+	}
+	return found
+}
+
+// add also adds the ways in which JSON text in a parameter spells the name.
+func (ns names) add(name string) {
+	if name == "" || strings.Contains(name, "@") || name == Redacted {
+		return
+	}
+	quoted := jsonscan.AppendQuoted(nil, name)
+	escaped := string(quoted[1 : len(quoted)-1])
+	var ascii []byte
+	for _, unit := range utf16.Encode([]rune(escaped)) {
+		if unit < utf8.RuneSelf {
+			ascii = append(ascii, byte(unit))
+		} else {
+			ascii = fmt.Appendf(ascii, `\u%04x`, unit)
+		}
+	}
+	for _, text := range slices.Compact([]string{name, escaped, string(ascii)}) {
+		first := strings.ToLower(firstToken(text))
+		ns[first] = append(ns[first], spelling{text, name})
+	}
+}
+
+func inWord(r rune) bool { return unicode.IsLetter(r) || unicode.IsNumber(r) || r == '_' || r == '-' }
+
+// firstToken returns the word that s starts with, or else its first character.
+func firstToken(s string) string {
+	end := strings.IndexFunc(s, func(r rune) bool { return !inWord(r) })
+	if end < 0 {
+		return s
+	} else if end == 0 {
+		_, end = utf8.DecodeRuneInString(s)
+	}
+	return s[:end]
+}
+
+// withoutNames replaces each name that is not part of a longer word. Text that
+// is made to take long, with many near misses, is withheld whole.
+func (p *Policy) withoutNames(s string, ns names) string {
+	var out strings.Builder
+	for effort := 64 * len(s); s != ""; {
+		token := firstToken(s)
+		shown, size := token, len(token)
+		for _, candidate := range ns[strings.ToLower(token)] {
+			if effort -= min(len(s), len(candidate.text)); effort < 0 {
+				return Redacted
+			} else if n := prefixLength(s, candidate.text); n > 0 {
+				shown, size = p.Identity(candidate.name), n
+				break
+			}
+		}
+		out.WriteString(shown)
+		s = s[size:]
+	}
+	return out.String()
+}
+
+// prefixLength returns the length of name at the start of s, in any letter case and up to the end of a word, or 0.
+func prefixLength(s, name string) (length int) {
+	var last rune
+	for _, last = range name {
+		r, size := utf8.DecodeRuneInString(s[length:])
+		if size == 0 || unicode.ToLower(r) != unicode.ToLower(last) {
+			return 0
+		}
+		length += size
+	}
+	if next, _ := utf8.DecodeRuneInString(s[length:]); inWord(last) && inWord(next) {
+		return 0
+	}
+	return length
+}
