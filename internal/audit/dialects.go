@@ -11,7 +11,7 @@ import (
 type field uint8
 
 const (
-	fieldNone field = iota
+	_ field = iota // no field
 
 	// These lose the space around them.
 	fieldTime

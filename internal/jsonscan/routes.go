@@ -102,7 +102,8 @@ func (r *routes) known(from uint32, s string) *step {
 
 // learn parses the step at s[start:].
 func (r *routes) learn(from uint32, s string, start int) (_ *step, i int, st Status) {
-	object, more := r.places[from].object, false
+	var more bool
+	object := r.places[from].object
 	if from == object {
 		i, more = Enter(s, start-1)
 	} else {
@@ -114,7 +115,9 @@ func (r *routes) learn(from uint32, s string, start int) (_ *step, i int, st Sta
 	}
 	next := step{last: !more, depth: r.places[object].depth}
 	if st == OK && more {
-		key, body, plain := i+1, "", false
+		var body string
+		var plain bool
+		key := i + 1
 		if body, plain, i, st = Key(s, i); st == OK {
 			m := r.meaning(object, body)
 			next.keyStart, next.keyEnd, next.keyEscaped = uint32(key-start), uint32(key+len(body)-start), !plain

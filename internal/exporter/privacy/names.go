@@ -13,14 +13,14 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/jsonscan"
 )
 
-// names are identities that no pattern would find, by their first token in lower case, the longest first.
-type names map[string][]spelling
+// nameIndex holds identities that no pattern would find, by their first token in lower case, the longest first.
+type nameIndex map[string][]spelling
 
 type spelling struct{ text, name string }
 
 // namesIn returns the identities that the event's own fields give, other than e-mail addresses.
-func (p *Policy) namesIn(e *audit.Event) names {
-	found := names{}
+func (p *Policy) namesIn(e *audit.Event) nameIndex {
+	found := nameIndex{}
 	found.add(e.Actor)
 	found.add(e.Subject)
 	if e.Securable.Type == "recipient" {
@@ -45,7 +45,7 @@ func (p *Policy) namesIn(e *audit.Event) names {
 }
 
 // add also adds the ways in which JSON text in a parameter spells the name.
-func (ns names) add(name string) {
+func (ns nameIndex) add(name string) {
 	if name == "" || strings.Contains(name, "@") || name == Redacted {
 		return
 	}
@@ -80,7 +80,7 @@ func firstToken(s string) string {
 
 // withoutNames replaces each name that is not part of a longer word. Text that
 // is made to take long, with many near misses, is withheld whole.
-func (p *Policy) withoutNames(s string, ns names) string {
+func (p *Policy) withoutNames(s string, ns nameIndex) string {
 	var out strings.Builder
 	for effort := 64 * len(s); s != ""; {
 		token := firstToken(s)

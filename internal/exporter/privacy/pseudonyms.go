@@ -60,7 +60,7 @@ var (
 
 // inText replaces the addresses and identities in free text, such as
 // /Users/ann@example.com/etl. names are identities that no pattern would find.
-func (p *Policy) inText(s string, names names) string {
+func (p *Policy) inText(s string, names nameIndex) string {
 	if strings.ContainsAny(s, "@%") {
 		s = emailInText.ReplaceAllStringFunc(s, func(email string) string { return p.Identity(strings.Replace(email, "%40", "@", 1)) })
 	}
@@ -94,7 +94,7 @@ func (p *Policy) isIdentity(e *audit.Event, key string) bool {
 	return p.treatment(key) == identity || e.Securable.Type == "recipient" && (key == "name" || key == "name_arg" || key == "new_name")
 }
 
-func (p *Policy) pseudonymise(e *audit.Event, names names) {
+func (p *Policy) pseudonymise(e *audit.Event, names nameIndex) {
 	e.Actor, e.Email, e.Subject = p.Identity(e.Actor), p.Identity(e.Email), p.Identity(e.Subject)
 	e.Address = p.pseudonyms.of("ip-", e.Address)
 	e.ErrorMessage, e.Result = p.inText(e.ErrorMessage, names), p.inText(e.Result, names)
