@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/audit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/memo"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
 )
 
@@ -167,5 +168,24 @@ func TestFingerprints(t *testing.T) {
 	Equal(t, "in another dialect", decode(t, `"LogId":"e","TimeGenerated":"2026-01-01T00:00:00Z","Response":"{\"statusCode\":\"200\"}"`).Fingerprint, withID)
 	for _, change := range []string{`"event_id":"f"`, `"timestamp":1767225600001`, `"serviceName":"s"`, `"actionName":"a"`, `"response":{"statusCode":201}`} {
 		Equal(t, change, decode(t, `"event_id":"e","response":{"statusCode":200},`+change).Fingerprint == withID, false)
+	}
+}
+
+func TestEventsWithOtherLabelsHaveOtherKeys(t *testing.T) {
+	const vend = `"actionName":"generateTemporaryTableCredential","requestParams":`
+	decoder, seen := audit.NewDecoder(nil), map[memo.Key]string{0: "no event"}
+	for _, members := range []string{`"orgId":1`, `"orgId":2`, `"serviceName":"jobs"`, `"actionName":"getSchema"`,
+		`"serviceName":"ab","actionName":"c"`, `"serviceName":"a","actionName":"bc"`, `"serviceName":"c","actionName":"ab"`,
+		`"status_code":null`, `"status_code":0`, `"status_code":-1`, `"status_code":200`, `"status_code":1000`,
+		`"email":"a@b"`, `"email":"System-User"`, `"requestParams":{"recipient_name":"r"}`,
+		`"requestParams":{"full_name":"a.b"}`, `"requestParams":{"full_name":"b.b"}`, `"requestParams":{"securable_type":"schema"}`,
+		vend + `{"operation":"READ"}`, vend + `{"operation":"READ_WRITE"}`, vend + `{"operation":"READ","securable_type":"volume"}`,
+	} {
+		var e, again audit.Event
+		Equal(t, members, decoder.Decode(record(members), "", &audit.Arena{}, &e), nil)
+		Equal(t, members+" shares its key with", seen[e.Keys.Labels], "")
+		seen[e.Keys.Labels] = members
+		Equal(t, members, audit.NewDecoder(nil).Decode(record(members+`,"requestId":"other"`), "", &audit.Arena{}, &again), nil)
+		Equal(t, members+" in another decoder", again.Keys, e.Keys)
 	}
 }
