@@ -46,7 +46,7 @@ func (c *Checker) Endpoint(ctx context.Context, endpoint *otlp.Logs, record sdkl
 	record.SetObservedTimestamp(time.Now())
 	record.SetSeverity(log.SeverityInfo)
 	record.SetBody(attribute.StringValue("A test record from databricks-audit-exporter check."))
-	if r := endpoint.Send(ctx, []sdklog.Record{record}); r.Verdict != otlp.Acknowledged || r.Rejected > 0 {
+	if r := endpoint.Send(ctx, otlp.Encode([]sdklog.Record{record}, 0)); r.Verdict != otlp.Acknowledged || r.Rejected > 0 {
 		c.fail("send", r.Err.Error())
 	} else {
 		c.ok("send", "it acknowledged a test record")

@@ -21,7 +21,11 @@ func (s *Sender) acknowledge(ctx context.Context, delivered <-chan *batch) (err 
 			if !more {
 				return nil
 			}
-			err = s.retryLedger(ctx, func() error { return s.remove(b) })
+			batches := []*batch{b}
+			for range len(delivered) {
+				batches = append(batches, <-delivered)
+			}
+			err = s.retryLedger(ctx, func() error { return s.remove(batches) })
 		}
 	}
 	return err
@@ -41,34 +45,41 @@ func (s *Sender) retryLedger(ctx context.Context, change func() error) error {
 	}
 }
 
-// remove takes a batch out of the queue. Refused records are kept aside:
+// remove takes batches out of the queue. Refused records are kept aside:
 // the fault may be the endpoint's, and then they go through later.
-func (s *Sender) remove(b *batch) error {
-	var parked parcel
-	if len(b.refused) > 0 {
-		var records wire.Writer
-		for _, stored := range b.refused {
-			records.String(stored)
-		}
-		parked = pack(records, int64(len(b.refused)), b.queued)
-	}
+func (s *Sender) remove(batches []*batch) error {
+	var count, rejected, refused int
+	var freed int64
 	err := s.Ledger.Update(func(tx *ledger.Tx) {
-		tx.DeleteRange(queueTable, b.first, b.last+"\x00")
-		if parked.records > 0 {
-			tx.Put(parkedTable, b.first, parked.encode())
+		for _, b := range batches {
+			tx.DeleteRange(queueTable, b.first, b.last+"\x00")
+			count, rejected, refused, freed = count+b.count, rejected+b.rejected, refused+len(b.refused), freed+b.bytes
+			if len(b.refused) > 0 {
+				parked := b.parked()
+				tx.Put(parkedTable, b.first, parked.encode())
+				freed -= int64(len(parked.packed))
+			}
 		}
 		tx.ReleaseMemory()
 	})
 	if err != nil {
 		return err
 	}
-	s.Left("sent", len(b.stored)-b.rejected-len(b.refused))
-	s.Left("rejected", b.rejected)
-	s.Left("parked", len(b.refused))
+	s.Left("sent", count-rejected-refused)
+	s.Left("rejected", rejected)
+	s.Left("parked", refused)
 	s.Outbox.update(func(stats *Stats) {
-		stats.Records -= int64(len(b.stored))
-		stats.Parked += parked.records
-		stats.Bytes += int64(len(parked.packed)) - b.bytes
+		stats.Records -= int64(count)
+		stats.Parked += int64(refused)
+		stats.Bytes -= freed
 	})
 	return nil
+}
+
+func (b *batch) parked() parcel {
+	var records wire.Writer
+	for _, stored := range b.refused {
+		records.String(stored)
+	}
+	return pack(records, int64(len(b.refused)), b.queued)
 }

@@ -2,10 +2,9 @@ package logs
 
 import (
 	"context"
-	"sync/atomic"
-
 	"log/slog"
 	"math/rand/v2"
+	"sync/atomic"
 	"time"
 
 	"go.opentelemetry.io/otel/attribute"
@@ -17,7 +16,9 @@ import (
 )
 
 const (
-	maxBatch      = 1 << 20 // bytes of records in one request; gRPC servers take 4 MiB by default
+	maxBatch = 1 << 20 // bytes of records in one request; gRPC servers take 4 MiB by default
+	// maxUnremoved is how many delivered batches may wait for a slow disk. After a crash they are sent again.
+	maxUnremoved  = 16
 	maxBackoff    = 30 * time.Second
 	maxRetryAfter = 15 * time.Minute
 	warnEvery     = 5 * time.Minute
@@ -53,10 +54,11 @@ type batch struct {
 	queued      time.Time
 	bytes       int64 // as stored
 	stored      []string
-	records     []sdklog.Record
+	records     otlp.Records
 
-	rejected int
-	refused  []string
+	// Once it is delivered.
+	count, rejected int
+	refused         []string
 }
 
 // Run sends until ctx ends. It fails only if the ledger is damaged.
@@ -68,14 +70,15 @@ func (s *Sender) Run(ctx context.Context) error {
 	// The next batch is made ready while this one is on its way.
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
-	ready, delivered, ended := make(chan *batch), make(chan *batch, 1), make(chan struct{})
+	ready, delivered, ended := make(chan *batch), make(chan *batch, maxUnremoved), make(chan struct{})
 	var group errgroup.Group
 	group.Go(func() error { defer stop(); return s.prepare(ctx, ready) })
 	group.Go(func() error { defer stop(); defer close(ended); return s.acknowledge(ctx, delivered) })
 	for b := range ready {
 		s.Outbox.update(func(stats *Stats) { stats.Oldest = b.queued })
-		if s.deliver(ctx, b, 0, len(b.records)) {
+		if s.deliver(ctx, b, 0, len(b.stored)) {
 			s.Outbox.update(func(stats *Stats) { stats.Oldest = time.Time{} })
+			b.count, b.stored, b.records = len(b.stored), nil, otlp.Records{}
 			select {
 			case delivered <- b:
 			case <-ended:
@@ -133,11 +136,12 @@ func (s *Sender) load(from string) (*batch, error) {
 			}
 		}
 		var scratch []attribute.KeyValue
-		b.records = make([]sdklog.Record, len(b.stored))
+		records := make([]sdklog.Record, len(b.stored))
 		for i, stored := range b.stored {
-			b.records[i] = s.Blank
-			tx.Fail(decode(stored, &b.records[i], &scratch))
+			records[i] = s.Blank
+			tx.Fail(decode(stored, &records[i], &scratch))
 		}
+		b.records = otlp.Encode(records, size)
 	})
 	if err != nil || b.first == "" {
 		return nil, err
@@ -153,7 +157,7 @@ func (s *Sender) deliver(ctx context.Context, b *batch, first, end int) bool {
 		size += len(stored)
 	}
 	if end-first == 1 || size <= s.limit {
-		r := s.sendPatiently(ctx, b.records[first:end])
+		r := s.sendPatiently(ctx, b.records.Range(first, end))
 		switch {
 		case r.Verdict == otlp.Retry:
 			return false
@@ -174,7 +178,7 @@ func (s *Sender) deliver(ctx context.Context, b *batch, first, end int) bool {
 }
 
 // sendPatiently returns Retry only if ctx has ended.
-func (s *Sender) sendPatiently(ctx context.Context, records []sdklog.Record) otlp.Result {
+func (s *Sender) sendPatiently(ctx context.Context, records otlp.Records) otlp.Result {
 	for wait := time.Second / 4; ; wait = min(2*wait, maxBackoff) {
 		r := s.Endpoint.Send(ctx, records)
 		if ctx.Err() != nil && r.Verdict != otlp.Acknowledged {

@@ -10,6 +10,7 @@ import (
 	"go.opentelemetry.io/otel/exporters/otlp/otlplog/otlploghttp"
 	"go.opentelemetry.io/otel/exporters/stdout/stdoutlog"
 	sdklog "go.opentelemetry.io/otel/sdk/log"
+	"google.golang.org/grpc"
 )
 
 const logs signal = "LOGS"
@@ -20,6 +21,7 @@ type Logs struct {
 	connection
 	remote, console sdklog.Exporter // either may be nil
 	http            *httpObserver
+	riders          riders
 }
 
 // NewLogs returns nil if log records are not to be sent.
@@ -50,14 +52,16 @@ func (l *Logs) connect(ctx context.Context) (err error) {
 	}
 	if l.grpc {
 		// The outbox bounds requests already, and the SDK's own check walks each a second time.
-		l.remote, err = otlploggrpc.New(ctx, otlploggrpc.WithMaxRequestSize(0), otlploggrpc.WithRetry(otlploggrpc.RetryConfig{}), otlploggrpc.WithDialOption(reconnectSoon()))
+		l.remote, err = otlploggrpc.New(ctx, otlploggrpc.WithMaxRequestSize(0), otlploggrpc.WithRetry(otlploggrpc.RetryConfig{}),
+			otlploggrpc.WithDialOption(reconnectSoon(), grpc.WithWriteBufferSize(512<<10), grpc.WithUnaryInterceptor(l.riders.intercept)))
 		return err
 	}
 	config, err := logs.tlsConfig()
 	if err != nil {
 		return err
 	}
-	l.http = &httpObserver{next: &http.Transport{Proxy: http.ProxyFromEnvironment, ForceAttemptHTTP2: true, TLSClientConfig: config}}
+	l.riders.next = &http.Transport{Proxy: http.ProxyFromEnvironment, ForceAttemptHTTP2: true, TLSClientConfig: config}
+	l.http = &httpObserver{next: &l.riders}
 	// A redirect, as to a login page, would end in a 200 that acknowledges nothing.
 	client := &http.Client{Transport: l.http, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
 	l.remote, err = otlploghttp.New(ctx, otlploghttp.WithMaxRequestSize(0), otlploghttp.WithRetry(otlploghttp.RetryConfig{}), otlploghttp.WithHTTPClient(client))
@@ -68,18 +72,26 @@ func (l *Logs) connect(ctx context.Context) (err error) {
 func (l *Logs) Remote() bool { return l.remote != nil }
 
 // Send exports records once. It is for one goroutine.
-func (l *Logs) Send(ctx context.Context, records []sdklog.Record) (r Result) {
+func (l *Logs) Send(ctx context.Context, records Records) (r Result) {
 	if l.remote != nil {
 		attempt, cancel := context.WithTimeout(ctx, l.timeout)
 		defer cancel()
-		r = l.judge(l.remote.Export(attempt, records))
+		r = l.judge(l.export(attempt, records))
 	}
 	if r.Verdict == Acknowledged && l.console != nil {
-		if err := l.console.Export(ctx, records); err != nil {
+		if err := l.console.Export(ctx, records.all); err != nil {
 			return Result{Verdict: Retry, Err: err}
 		}
 	}
 	return r
+}
+
+func (l *Logs) export(ctx context.Context, records Records) error {
+	if ends := records.ends; len(ends) > 1 {
+		l.riders.encoded, records.all = records.encoded[ends[0]:ends[len(ends)-1]], records.all[:1]
+		defer func() { l.riders.encoded = nil }()
+	}
+	return l.remote.Export(ctx, records.all)
 }
 
 // Close releases the connection.
