@@ -132,7 +132,7 @@ dashboards: {enabled: true}`)
 		*c.ReadOnlyRootFilesystem && !*c.AllowPrivilegeEscalation && c.Capabilities.Drop[0] == "ALL", true)
 	Equal(t, "pods and claims", fmt.Sprint(*r.set.Spec.Replicas, len(r.set.Spec.VolumeClaimTemplates)), "2 1")
 	Contains(t, r.documents["StatefulSet"], "819MiB", "tcpSocket", "/etc/gcp/credentials.json", "DATABRICKS_CLIENT_SECRET")
-	Contains(t, render(t, "{sources: [/logs], pseudonymKey: {name: k}}").documents["StatefulSet"], "AUDIT_PSEUDONYM_KEY_FILE", "AUDIT_LOG_PARAMS") // for kubectl exec
+	Contains(t, render(t, "{sources: [/logs], logParams: none, pseudonymKey: {name: k}}").documents["StatefulSet"], "AUDIT_PSEUDONYM_KEY_FILE", "AUDIT_LOG_PARAMS") // for kubectl exec
 	Contains(t, r.documents["ServiceMonitor"], "honorLabels: true", "release: p")
 	Contains(t, r.documents["Pod"], "helm.sh/hook: test", r.set.Name+"-1.")
 	Equal(t, "secrets in the chart", r.documents["Secret"], "")
