@@ -57,13 +57,7 @@ func NewReceiver(t testing.TB, protocol string) *Receiver {
 	r := &Receiver{}
 	var endpoint string
 	if protocol == "grpc" {
-		listener, err := net.Listen("tcp", "127.0.0.1:0")
-		Must(t, err)
-		server := grpc.NewServer()
-		collogs.RegisterLogsServiceServer(server, r)
-		go func() { _ = server.Serve(listener) }()
-		t.Cleanup(server.Stop)
-		endpoint = "http://" + listener.Addr().String()
+		endpoint = ServeGRPC(t, r)
 	} else {
 		server := httptest.NewServer(r)
 		t.Cleanup(server.Close)
@@ -71,6 +65,18 @@ func NewReceiver(t testing.TB, protocol string) *Receiver {
 	}
 	r.Env = []string{"OTEL_EXPORTER_OTLP_ENDPOINT=" + endpoint, "OTEL_EXPORTER_OTLP_PROTOCOL=" + protocol}
 	return r
+}
+
+// ServeGRPC serves a logs service on loopback until the test ends, and returns its endpoint.
+func ServeGRPC(t testing.TB, service collogs.LogsServiceServer) string {
+	t.Helper()
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	Must(t, err)
+	server := grpc.NewServer()
+	collogs.RegisterLogsServiceServer(server, service)
+	go func() { _ = server.Serve(listener) }()
+	t.Cleanup(server.Stop)
+	return "http://" + listener.Addr().String()
 }
 
 // Set replaces the script; nil acknowledges everything.

@@ -5,7 +5,6 @@ import (
 	"context"
 	"io"
 	"math"
-	"net"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -16,7 +15,6 @@ import (
 	"go.opentelemetry.io/otel/log"
 	sdklog "go.opentelemetry.io/otel/sdk/log"
 	collogs "go.opentelemetry.io/proto/otlp/collector/logs/v1"
-	"google.golang.org/grpc"
 	"google.golang.org/protobuf/proto"
 
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
@@ -35,13 +33,7 @@ func (r requests) Export(_ context.Context, request *collogs.ExportLogsServiceRe
 
 func (r requests) listen(t *testing.T, protocol, compression string) string {
 	if protocol == "grpc" {
-		listener, err := net.Listen("tcp", "127.0.0.1:0")
-		Must(t, err)
-		server := grpc.NewServer()
-		collogs.RegisterLogsServiceServer(server, r)
-		go func() { _ = server.Serve(listener) }()
-		t.Cleanup(server.Stop)
-		return "http://" + listener.Addr().String()
+		return ServeGRPC(t, r)
 	}
 	server := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, in *http.Request) {
 		var body io.Reader = in.Body
