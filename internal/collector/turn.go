@@ -4,7 +4,6 @@ import (
 	"context"
 	"slices"
 	"sync"
-	"sync/atomic"
 )
 
 // maxQueued bounds the chunks that are read but not counted, beyond one for each reader.
@@ -14,14 +13,18 @@ const maxQueued = 8
 type queue struct {
 	mu   sync.Mutex
 	jobs []*job
-	size atomic.Int64
 }
 
 func (q *queue) push(j *job) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	q.jobs = append(q.jobs, j)
-	q.size.Add(1)
+}
+
+func (q *queue) size() int {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return len(q.jobs)
 }
 
 // pop returns the first job when it is decoded. Unless it may wait for that, it may return nil.
@@ -30,7 +33,6 @@ func (q *queue) pop(wait bool) (j *job) {
 	if len(q.jobs) > 0 && (wait || len(q.jobs[0].decoded) > 0) {
 		j = q.jobs[0]
 		q.jobs = slices.Delete(q.jobs, 0, 1)
-		q.size.Add(-1)
 	}
 	if q.mu.Unlock(); j != nil {
 		<-j.decoded
@@ -42,7 +44,7 @@ func (q *queue) pop(wait bool) (j *job) {
 // often just that chunk, which then has stayed in one core's cache from the read on.
 // If another has the turn, it does not wait unless too much has piled up.
 func (c *Collector) offerTurn(ctx context.Context) {
-	if c.queue.size.Load() > maxQueued {
+	if c.queue.size() > maxQueued {
 		c.turn.Lock()
 	} else if !c.turn.TryLock() {
 		return
@@ -61,8 +63,8 @@ func (c *Collector) inTurn(ctx context.Context, step func() error) {
 }
 
 // applyQueued waits for all but the last spared jobs. It leaves those that are queued meanwhile, so that it ends.
-func (c *Collector) applyQueued(ctx context.Context, spared int64) {
-	for left := c.queue.size.Load(); left > 0; left-- {
+func (c *Collector) applyQueued(ctx context.Context, spared int) {
+	for left := c.queue.size(); left > 0; left-- {
 		j := c.queue.pop(left > spared)
 		if j == nil {
 			return

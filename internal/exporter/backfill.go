@@ -16,6 +16,7 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/exporter/query"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/settings"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/timespan"
 )
 
 const (
@@ -67,27 +68,19 @@ func (p *pass) replay(ctx context.Context, filter *query.Filter, stages *pipelin
 	var future int64
 	batch := &collector.Batch{Source: p.feeds[0].Source.Name(), FirstPass: true, ReadAt: time.Now(), Accepted: []*audit.Event{nil}}
 	first = batch.ReadAt.Add(time.Hour)
-	cover := func(t time.Time) {
-		if t.Before(first) {
-			first = t
-		}
-		if t.After(last) {
-			last = t
-		}
-	}
 	err = p.selectEvents(ctx, query.Options{Filter: filter, Event: func(e *audit.Event) error {
 		if e.FromFuture(batch.ReadAt) {
 			future++
 			return nil
 		}
-		cover(e.Time)
+		timespan.Widen(&first, &last, e.Time)
 		batch.Accepted[0] = e
 		stages.metrics.Batch(batch)
 		stages.time(e)
 		return nil
 	}, Finding: func(f detect.Finding) { // from the selection, whose rules also see what the filter hides
 		if !f.Event.FromFuture(batch.ReadAt) {
-			cover(f.Time)
+			timespan.Widen(&first, &last, f.Time)
 			stages.Found(f)
 		}
 	}})

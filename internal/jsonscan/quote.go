@@ -105,18 +105,16 @@ func Lookup(s, name string) string {
 		if st != OK {
 			return ""
 		}
-		end, st := Value(s, start, 1)
+		value, kind, end, st := Text(s, start, 1)
 		switch {
 		case st != OK:
 			return ""
 		case key != name:
 			i, more, _ = Next(s, end, '}')
-		case s[start] == '"':
-			return string(AppendUnquoted(nil, s[start+1:end-1]))
-		case s[start] == 'n':
-			return ""
+		case kind == Escaped:
+			return string(AppendUnquoted(nil, value))
 		default:
-			return s[start:end]
+			return value
 		}
 	}
 	return ""

@@ -21,8 +21,12 @@ func Of(s string) Key {
 	return Key(maphash.String(seed, s))
 }
 
-// And returns the Key of k's values followed by other's. One of the two must come from Of.
+// And returns the Key of k's values followed by other's. One of the two must
+// come from Of. If k stands for none, so does the result, which no Table remembers.
 func (k Key) And(other Key) Key {
+	if k == 0 {
+		return 0
+	}
 	high, low := bits.Mul64(uint64(k), 0x9e3779b97f4a7c15)
 	return Key(high^low) + other
 }

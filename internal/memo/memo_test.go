@@ -8,6 +8,9 @@ import (
 func TestATableIsBoundedAndNeverWrong(t *testing.T) {
 	var table Table[int]
 	table.Put(0, 1)
+	if key := Key(0).And(Of("a")); key != 0 {
+		t.Errorf("the zero key has become %d", key)
+	}
 	for n := 1; n <= 3*limit; n++ {
 		key := Of(strconv.Itoa(n))
 		if table.Get(key) != 0 || table.Get(0) != 0 {

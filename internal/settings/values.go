@@ -10,7 +10,8 @@ import (
 	"time"
 
 	"github.com/dustin/go-humanize"
-	"github.com/prometheus/common/model"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/timespan"
 )
 
 // Text is a setting that takes any text.
@@ -50,13 +51,11 @@ type Duration time.Duration
 
 // Set implements envconfig.Setter.
 func (d *Duration) Set(s string) error {
-	if parsed, err := model.ParseDuration(s); err == nil {
-		*d = Duration(parsed)
-	} else if parsed, err := time.ParseDuration(s); err == nil && parsed >= 0 {
-		*d = Duration(parsed)
-	} else {
+	parsed, ok := timespan.Parse(s)
+	if !ok || parsed < 0 {
 		return fmt.Errorf("%q is not a duration such as 90s, 15m or 30d", s)
 	}
+	*d = Duration(parsed)
 	return nil
 }
 

@@ -10,6 +10,8 @@ import (
 
 	"github.com/prometheus/common/model"
 	"go.yaml.in/yaml/v3"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/timespan"
 )
 
 //go:embed rules.yaml
@@ -40,15 +42,13 @@ type Rule struct {
 // Window is a length of time, with days and weeks too.
 type Window time.Duration
 
-// UnmarshalText takes Prometheus' spelling and Go's.
+// UnmarshalText implements encoding.TextUnmarshaler.
 func (w *Window) UnmarshalText(text []byte) error {
-	if parsed, err := model.ParseDuration(string(text)); err == nil {
-		*w = Window(parsed)
-	} else if parsed, err := time.ParseDuration(string(text)); err == nil {
-		*w = Window(parsed)
-	} else {
+	parsed, ok := timespan.Parse(string(text))
+	if !ok {
 		return fmt.Errorf("window %q is not a duration such as 90s, 1h or 7d", text)
 	}
+	*w = Window(parsed)
 	return nil
 }
 

@@ -90,9 +90,7 @@ func (ws *windows) of(r *rule, e *audit.Event) *kept {
 		actors[hash] = k
 		ws.weight += emptyWeight
 	}
-	if e.Keys.Actor != 0 {
-		ws.recent.Put(key, k)
-	}
+	ws.recent.Put(key, k)
 	return k
 }
 

@@ -121,31 +121,31 @@ func (s *Sender) prepare(ctx context.Context, ready chan<- *batch) error {
 
 // load returns nil if the queue holds nothing from that key on.
 func (s *Sender) load(from string) (*batch, error) {
-	b := &batch{}
+	var records []sdklog.Record
+	b, size := &batch{}, 0
 	err := s.Ledger.View(func(tx *ledger.Tx) {
-		size := 0
 		for key, value := range tx.From(queueTable, from) {
 			p := decodeParcel(value)
-			records, unpacked, err := p.unpack()
+			stored, unpacked, err := p.unpack()
 			if tx.Fail(err); b.first == "" {
 				b.first, b.queued = key, p.queued
 			}
-			b.last, b.bytes, b.stored = key, b.bytes+int64(len(p.packed)), append(b.stored, records...)
+			b.last, b.bytes, b.stored = key, b.bytes+int64(len(p.packed)), append(b.stored, stored...)
 			if size += unpacked; size > maxBatch-parcelSize*9/8 || err != nil {
 				break
 			}
 		}
 		var scratch []attribute.KeyValue
-		records := make([]sdklog.Record, len(b.stored))
+		records = make([]sdklog.Record, len(b.stored))
 		for i, stored := range b.stored {
 			records[i] = s.Blank
 			tx.Fail(decode(stored, &records[i], &scratch))
 		}
-		b.records = otlp.Encode(records, size)
 	})
 	if err != nil || b.first == "" {
 		return nil, err
 	}
+	b.records = otlp.Encode(records, size)
 	return b, nil
 }
 

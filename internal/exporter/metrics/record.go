@@ -45,9 +45,10 @@ func (r *Registry) Batch(b *collector.Batch) {
 	}
 	for _, e := range b.Accepted {
 		future := e.FromFuture(b.ReadAt)
-		s := r.eventSeries.Get(e.Keys.Labels.And(source.key))
+		key := e.Keys.Labels.And(source.key)
+		s := r.eventSeries.Get(key)
 		if s.events == nil {
-			s = r.seriesOf(e, b.Source, future)
+			s = r.seriesOf(e, key, b.Source, future)
 		}
 		if r.count(s.events, e.Time); s.securable != nil {
 			if r.count(s.securable, e.Time); e.Result != "" {
@@ -71,7 +72,7 @@ func (r *Registry) Batch(b *collector.Batch) {
 }
 
 // seriesOf remembers its answer, unless an overflow was counted, which the next event must count again.
-func (r *Registry) seriesOf(e *audit.Event, source string, future bool) (s eventSeries) {
+func (r *Registry) seriesOf(e *audit.Event, key memo.Key, source string, future bool) (s eventSeries) {
 	overflows := r.overflows
 	s.events = r.find(Events, e.Workspace, e.Service, e.Action, e.Status, e.Outcome, e.UserClass)
 	if o := &e.Securable; o.Type != "" {
@@ -80,8 +81,8 @@ func (r *Registry) seriesOf(e *audit.Event, source string, future bool) (s event
 	if future {
 		return s
 	}
-	if s.lastEvent = r.find(LastEvent, source, e.Workspace); r.overflows == overflows && e.Keys.Labels != 0 {
-		r.eventSeries.Put(e.Keys.Labels.And(r.sources[source].key), s)
+	if s.lastEvent = r.find(LastEvent, source, e.Workspace); r.overflows == overflows {
+		r.eventSeries.Put(key, s)
 	}
 	return s
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/exporter/page"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/exporter/privacy"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/timespan"
 )
 
 // Builder takes events in any order. It counts under real names, and redacts only what the report shows.
@@ -130,7 +131,7 @@ func (b *Builder) count(e *audit.Event) {
 		r.Future++
 		return
 	}
-	widen(&r.First, &r.Last, e.Time)
+	timespan.Widen(&r.First, &r.Last, e.Time)
 	minute := e.Time.Unix() / 60
 	bucket := b.minutes[minute]
 	if bucket == nil {
@@ -138,15 +139,6 @@ func (b *Builder) count(e *audit.Event) {
 		b.minutes[minute] = bucket
 	}
 	bucket.Add(e.Outcome)
-}
-
-func widen(first, last *time.Time, t time.Time) {
-	if first.IsZero() || t.Before(*first) {
-		*first = t
-	}
-	if t.After(*last) {
-		*last = t
-	}
 }
 
 func (b *Builder) tally(into tallies, name, kind string, e *audit.Event) *Tally {
@@ -167,7 +159,7 @@ func (b *Builder) accessed(key accessKey, e *audit.Event) {
 		a = &Access{Securable: b.keep(key.securable), Type: b.keep(key.kind), Actor: b.keep(key.actor)}
 		b.access[accessKey{a.Securable, a.Type, a.Actor}] = a
 	}
-	if widen(&a.First, &a.Last, e.Time); e.Securable.Operation == audit.ReadData {
+	if timespan.Widen(&a.First, &a.Last, e.Time); e.Securable.Operation == audit.ReadData {
 		a.Reads++
 	} else {
 		a.Writes++
