@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
-	"runtime"
 	"runtime/debug"
 	"strings"
 	"syscall"
@@ -35,11 +34,7 @@ func main() {
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(50) // The heap is mostly buffers without pointers, so collecting it is cheap.
 	}
-	// The ballast keeps a small heap from being collected all the time. It is never touched, so it takes no memory.
-	ballast := make([]byte, 16<<20)
-	status := run(ctx, rootCommand())
-	runtime.KeepAlive(ballast)
-	os.Exit(status)
+	os.Exit(run(ctx, rootCommand()))
 }
 
 // run executes the command line, and returns the exit status.

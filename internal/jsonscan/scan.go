@@ -1,4 +1,4 @@
-// Package jsonscan validates and walks JSON text without building a tree.
+// Package jsonscan validates and reads JSON text without building a tree.
 // It accepts exactly what encoding/json accepts, up to MaxDepth. It imports nothing of this module.
 package jsonscan
 
@@ -239,4 +239,36 @@ func digits(s string, i int) (int, Status) {
 		return i, failure(s, i)
 	}
 	return i, OK
+}
+
+// Kind says what Text has found.
+type Kind uint8
+
+// The kinds of value.
+const (
+	Plain     Kind = iota // a string whose body is its value, a number, a boolean, or null, which is empty
+	Escaped               // a string whose body needs AppendUnquoted
+	Container             // an array or an object
+)
+
+// Text scans like Value, and also returns the body of a string, or the text of any other value.
+func Text(s string, i, depth int) (value string, kind Kind, end int, st Status) {
+	if i < len(s) && s[i] == '"' {
+		end, plain, st := String(s, i)
+		switch {
+		case st != OK:
+			return "", Plain, end, st
+		case plain:
+			return s[i+1 : end-1], Plain, end, OK
+		}
+		return s[i+1 : end-1], Escaped, end, OK
+	}
+	end, st = Value(s, i, depth)
+	switch {
+	case st != OK || s[i] == 'n':
+		return "", Plain, end, st
+	case s[i] == '{' || s[i] == '[':
+		return s[i:end], Container, end, OK
+	}
+	return s[i:end], Plain, end, OK
 }

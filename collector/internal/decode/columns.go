@@ -4,23 +4,18 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/jsonscan"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
-)
-
-// The kinds of object that a key can stand in.
-const (
-	inRecord jsonscan.Scope = iota + 1
-	inIdentity
-	inMetadata
-	inResponse
-	inParams
 )
 
 // column is what a key of a record means.
 type column struct {
 	field field
 	rank  uint8 // 0 for the field's own name, and otherwise the position among its aliases
+}
+
+// holdsText reports whether the column's value goes into a field as it is.
+func (c column) holdsText() bool {
+	return c.field != noField && c.field != fieldFlatParam && holders[c.field] == ""
 }
 
 // lastRank is for a name such as @version, which is a field's name with a log shipper's prefix.
@@ -80,7 +75,7 @@ func lookUp(name string) column {
 	if flatParam.MatchString(name) {
 		return column{field: fieldFlatParam}
 	}
-	if c := columns[text.FoldKey(name)]; hasShipperPrefix(name) && c.field != noField && c.field < scalarFields && c.rank == 0 {
+	if c := columns[text.FoldKey(name)]; hasShipperPrefix(name) && c.holdsText() && c.rank == 0 {
 		return column{field: c.field, rank: lastRank}
 	}
 	return column{}
@@ -101,16 +96,9 @@ func paramName(column string) string {
 	return name
 }
 
-// schema tags a key with its field in the low byte, and with its rank in the high byte.
-func schema(in jsonscan.Scope, name string) (tag uint16, inside jsonscan.Scope) {
-	switch in {
-	case inParams:
-		return uint16(fieldParam), 0
-	case inRecord:
-		c := lookUp(name)
-		return uint16(c.field) | uint16(c.rank)<<8, holders[c.field].scope
-	}
-	return uint16(memberFields[in][text.FoldKey(name)]), 0
+// memberOf returns a function that tells what a key means inside the identity, its metadata or the response.
+func memberOf(fields map[string]field) func(name string) column {
+	return func(name string) column { return column{field: fields[text.FoldKey(name)]} }
 }
 
 // Shape says what the keys or columns of a record can supply.

@@ -13,24 +13,20 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/memo"
 )
 
-// maxKeptMembers bounds the memory that a Decoder keeps after a very wide record.
-const maxKeptMembers = 4096
-
 // Decoder decodes records in one pass. It is for one goroutine.
 type Decoder struct {
 	interpreter *audit.Interpreter
-	walker      *jsonscan.Walker
+
+	recordKeys, identityKeys, metadataKeys, responseKeys keyTable
 
 	// These caches map values as they were logged to checked label values.
 	actions               memo.Cache[memo.Pair, *actionNames]
 	workspaces, resources memo.Cache[string, string]
-	paramNames            memo.Cache[string, string] // by the name of a column
 
 	// The rest describes the current record.
 	file       *File
 	arena      *Arena
-	members    []jsonscan.Member // a stack, because JSON text in a member is walked too
-	values     [scalarFields]string
+	values     [fieldCount]string
 	aliased    []aliasedValue
 	flatParams []audit.Param
 	names      *actionNames
@@ -47,7 +43,13 @@ type aliasedValue struct {
 
 // NewDecoder returns a Decoder. classes may be nil.
 func NewDecoder(classes *audit.Classifier) *Decoder {
-	return &Decoder{interpreter: audit.NewInterpreter(classes), walker: jsonscan.NewWalker(schema)}
+	return &Decoder{
+		interpreter:  audit.NewInterpreter(classes),
+		recordKeys:   keyTable{columnOf: lookUp},
+		identityKeys: keyTable{columnOf: memberOf(identityFields)},
+		metadataKeys: keyTable{columnOf: memberOf(metadataFields)},
+		responseKeys: keyTable{columnOf: memberOf(responseFields)},
+	}
 }
 
 // Decode reads record, which is one JSON object with no space around it, into e.
@@ -57,10 +59,7 @@ func (d *Decoder) Decode(record string, file *File, arena *Arena, e *audit.Event
 		return SyntaxFault(jsonscan.Invalid, 0)
 	}
 	d.begin(file, arena)
-	end, st := d.object(record, inRecord, 0)
-	if cap(d.members) > maxKeptMembers {
-		d.members = nil
-	}
+	end, st := d.object(&d.recordKeys, record, 0, 0)
 	switch {
 	case st != jsonscan.OK:
 		return SyntaxFault(st, end)
@@ -98,50 +97,52 @@ func (d *Decoder) begin(file *File, arena *Arena) {
 	d.fault = nil
 }
 
-// object takes the values of the object at the start of s, as far as it is valid.
-func (d *Decoder) object(s string, in jsonscan.Scope, depth int) (end int, st jsonscan.Status) {
-	outer := len(d.members)
-	d.members, end, st = d.walker.Walk(d.members, s, in, depth)
-	members := d.members[outer:]
-	for i := range members {
-		m := &members[i]
-		value := s[m.Start:m.End]
-		switch {
-		case m.Tag < uint16(scalarFields) && m.Kind == jsonscan.Plain && s[m.Start] != ' ' && s[m.End-1] != ' ':
-			d.values[m.Tag] = value // most members are of this kind
-		case m.Tag == uint16(fieldParam):
-			d.arena.addParam(d.key(s, m), value, m.Kind)
-		case m.Kind == jsonscan.Entered:
-			d.hasParams = d.hasParams || m.Tag == uint16(fieldParams)
-		default:
-			d.member(s, m)
-		}
+// object takes the values of the object at s[i], inside depth open containers, as far as it is valid.
+func (d *Decoder) object(keys *keyTable, s string, i, depth int) (end int, st jsonscan.Status) {
+	if depth >= jsonscan.MaxDepth {
+		return i, jsonscan.TooDeep
 	}
-	d.members = d.members[:outer]
-	return end, st
+	k, i, st := keys.next(&keys.start, s, i)
+	for k != nil {
+		i, st = d.member(k, s, jsonscan.Space(s, i), depth+1)
+		if st != jsonscan.OK {
+			break
+		}
+		k, i, st = keys.next(k, s, i)
+	}
+	return i, st
 }
 
-// member takes a member whose value needs more work than slicing.
-func (d *Decoder) member(s string, m *jsonscan.Member) {
-	c := column{field: field(m.Tag), rank: uint8(m.Tag >> 8)}
-	if c.field >= scalarFields && c.field != fieldFlatParam {
-		d.nested(c.field, s[m.Start:m.End], m.Kind, int(m.Depth))
-		return
+// member takes the value at s[i], which has the key k.
+func (d *Decoder) member(k *key, s string, i, depth int) (end int, st jsonscan.Status) {
+	if k.isHolder && strings.HasPrefix(s[i:], "{") {
+		return d.enter(k.field, s, i, depth)
 	}
-	value := d.text(s[m.Start:m.End], m.Kind)
-	if c.field < trimmedFields {
+	value, kind, end, st := jsonscan.Text(s, i, depth)
+	if st != jsonscan.OK || k.field == noField {
+		return end, st
+	}
+	if k.isHolder {
+		d.nested(k.field, value, kind, depth)
+		return end, st
+	}
+	if kind != jsonscan.Plain {
+		value = d.text(value, kind)
+	}
+	if k.trimmed {
 		value = trim(value)
 	}
 	switch {
-	case c.rank == 0 && c.field != fieldFlatParam:
-		d.values[c.field] = value
+	case k.rank == 0 && k.field != fieldFlatParam:
+		d.values[k.field] = value
 	case value == "":
-	case c.field == fieldFlatParam:
-		d.flatParams = append(d.flatParams, audit.NewParam(d.paramName(d.key(s, m)), value))
-	case m.Kind != jsonscan.Container || c.field == fieldOtherParams:
+	case k.field == fieldFlatParam:
+		d.flatParams = append(d.flatParams, audit.NewParam(k.name, value))
+	case kind != jsonscan.Container || k.field == fieldOtherParams:
 		// An object under a name such as "user" is a log shipper's own, and is ignored.
-		d.aliased = append(d.aliased, aliasedValue{c, value})
+		d.aliased = append(d.aliased, aliasedValue{k.column, value})
 	}
+	return end, st
 }
 
 // resolveAliases gives each field that has no value the one of its best alias.
@@ -180,23 +181,6 @@ func (d *Decoder) useOtherParams() {
 			d.arena.addParam(param.key, value, jsonscan.Plain)
 		}
 	}
-}
-
-func (d *Decoder) paramName(column string) string {
-	name, ok := d.paramNames.Get(column)
-	if !ok {
-		column = strings.Clone(column)
-		name = paramName(column)
-		d.paramNames.Put(column, name)
-	}
-	return name
-}
-
-func (d *Decoder) key(s string, m *jsonscan.Member) string {
-	if m.KeyEscaped {
-		return d.arena.unquote(s[m.KeyStart:m.KeyEnd])
-	}
-	return s[m.KeyStart:m.KeyEnd]
 }
 
 // text returns the content of a string, nothing for null, and the JSON of any other value.

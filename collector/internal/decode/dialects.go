@@ -6,7 +6,6 @@ type field uint8
 const (
 	noField field = iota
 
-	// The space around these values is trimmed.
 	fieldEventTime
 	fieldTimestamp
 	fieldTime
@@ -68,12 +67,19 @@ const (
 	fieldParams
 	fieldRecords
 
-	fieldParam     // any member of fieldParams
 	fieldFlatParam // a parameter that has a column of its own
 
-	trimmedFields = fieldResource
-	scalarFields  = fieldProperties
+	fieldCount
 )
+
+// trimmedFields are those whose values lose the space around them.
+var trimmedFields = map[field]bool{
+	fieldEventTime: true, fieldTimestamp: true, fieldTime: true, fieldTimeGenerated: true, fieldOtherTime: true,
+	fieldWorkspace: true, fieldOrg: true, fieldOtherWorkspace: true, fieldID: true, fieldLevel: true,
+	fieldService: true, fieldAction: true, fieldOtherService: true, fieldOtherAction: true,
+	fieldEmail: true, fieldSubject: true, fieldRunBy: true, fieldRunAs: true, fieldActingType: true, fieldOtherActor: true,
+	fieldStatus: true, fieldOtherStatus: true, fieldOtherParams: true, fieldOtherTable: true,
+}
 
 // dialect is one spelling of the record. Keys match in any letter case and
 // with any punctuation, so a dialect lists only the names that it adds.
@@ -149,9 +155,9 @@ var bareParams = []string{
 	"targetUserName", "targetGroupName", "cluster_id", "job_id", "scope", "key",
 }
 
-// memberFields are the keys inside the identity, its metadata and the response, folded by text.FoldKey.
-var memberFields = [...]map[string]field{
-	inIdentity: {"email": fieldEmail, "subjectname": fieldSubject},
-	inMetadata: {"runby": fieldRunBy, "runas": fieldRunAs, "actingresourcetype": fieldActingType},
-	inResponse: {"statuscode": fieldStatus, "errormessage": fieldError, "result": fieldResult},
-}
+// These are the keys inside the identity, its metadata and the response, folded by text.FoldKey.
+var (
+	identityFields = map[string]field{"email": fieldEmail, "subjectname": fieldSubject}
+	metadataFields = map[string]field{"runby": fieldRunBy, "runas": fieldRunAs, "actingresourcetype": fieldActingType}
+	responseFields = map[string]field{"statuscode": fieldStatus, "errormessage": fieldError, "result": fieldResult}
+)

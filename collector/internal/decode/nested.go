@@ -7,17 +7,60 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/jsonscan"
 )
 
-// holders are the fields that hold further fields.
-var holders = [...]struct {
-	name  string
-	scope jsonscan.Scope
-}{
-	fieldProperties: {"properties", inRecord},
-	fieldIdentity:   {"the identity", inIdentity},
-	fieldMetadata:   {"the identity metadata", inMetadata},
-	fieldResponse:   {"the response", inResponse},
-	fieldParams:     {"the request parameters", inParams},
-	fieldFlatParam:  {}, // the last field, so that every field is an index
+// holders are the fields that hold further fields, with their names in messages.
+var holders = map[field]string{
+	fieldProperties: "properties",
+	fieldIdentity:   "the identity",
+	fieldMetadata:   "the identity metadata",
+	fieldResponse:   "the response",
+	fieldParams:     "the request parameters",
+	fieldRecords:    "the records",
+}
+
+// enter reads the object at s[i], which is the value of a holder.
+func (d *Decoder) enter(f field, s string, i, depth int) (end int, st jsonscan.Status) {
+	switch f {
+	case fieldProperties:
+		return d.object(&d.recordKeys, s, i, depth)
+	case fieldIdentity:
+		return d.object(&d.identityKeys, s, i, depth)
+	case fieldMetadata:
+		return d.object(&d.metadataKeys, s, i, depth)
+	case fieldResponse:
+		return d.object(&d.responseKeys, s, i, depth)
+	case fieldParams:
+		return d.params(s, i, depth)
+	default:
+		return jsonscan.Value(s, i, depth)
+	}
+}
+
+// params takes the members of the object at s[i] as the request parameters, as far as it is valid.
+func (d *Decoder) params(s string, i, depth int) (end int, st jsonscan.Status) {
+	if depth >= jsonscan.MaxDepth {
+		return i, jsonscan.TooDeep
+	}
+	d.hasParams = true
+	i, more := jsonscan.Enter(s, i)
+	for more {
+		name, plain, start, st := jsonscan.Key(s, i)
+		if st != jsonscan.OK {
+			return start, st
+		}
+		value, kind, end, st := jsonscan.Text(s, start, depth+1)
+		if st != jsonscan.OK {
+			return end, st
+		}
+		if !plain {
+			name = d.arena.unquote(name)
+		}
+		d.arena.addParam(name, value, kind)
+		i, more, st = jsonscan.Next(s, end, '}')
+		if st != jsonscan.OK {
+			return i, st
+		}
+	}
+	return i, jsonscan.OK
 }
 
 // nested reads a holder whose value is not an object, but text or a list of pairs.
@@ -51,7 +94,7 @@ func (d *Decoder) embedded(s string, f field, depth int) {
 	end, st := 0, jsonscan.Invalid
 	switch {
 	case s[0] == '{':
-		end, st = d.object(s, holders[f].scope, depth)
+		end, st = d.enter(f, s, 0, depth)
 	case s[0] == '[' && f == fieldParams && depth < jsonscan.MaxDepth:
 		end, st = d.paramPairs(s, depth+1)
 	case f == fieldIdentity && !strings.ContainsAny(s, "[(="):
@@ -66,7 +109,7 @@ func (d *Decoder) embedded(s string, f field, depth int) {
 	case f == fieldMetadata: // the event is complete without it
 	default:
 		d.fault = &ingest.Fault{Reason: ingest.BadValue,
-			Cause: holders[f].name + " must be a JSON object; in SQL, export it with to_json()"}
+			Cause: holders[f] + " must be a JSON object; in SQL, export it with to_json()"}
 	}
 }
 
