@@ -5,6 +5,7 @@ import (
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/collector/internal/frame"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/retry"
 )
 
 // apply hands a decoded job's new events and rejects to the Sink, and moves its object's position past
@@ -55,7 +56,7 @@ func (c *Collector) pause(ctx context.Context) error {
 			return err
 		}
 		c.paused.Store(true)
-		sleep(ctx, commitEvery/20)
+		_ = retry.Sleep(ctx, commitEvery/20) // The loop checks ctx.
 	}
 	return nil
 }

@@ -9,10 +9,13 @@ import (
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/retry"
 )
 
 // commitEvery groups the work of a long poll into commits.
 const commitEvery = time.Second
+
+var commitBackoff = retry.Backoff{First: time.Second, Limit: 5 * time.Second}
 
 // changes is the collector's own unsaved state.
 type changes struct {
@@ -152,7 +155,7 @@ func (c *Collector) finishCommit(ctx context.Context) error {
 		if attempts%60 == 1 {
 			c.Log.Error("cannot save the state, so reading is paused; nothing is lost; check the disk's free space", "err", err)
 		}
-		sleep(ctx, backoff(attempts, 5*time.Second))
+		_ = retry.Sleep(ctx, commitBackoff.Delay(attempts)) // When ctx ends, it has one last try.
 		err = p.write(c.Ledger)
 	}
 	if c.commitFailing.Swap(false) {
@@ -161,12 +164,4 @@ func (c *Collector) finishCommit(ctx context.Context) error {
 	c.seen.forget(p.expiredDays)
 	p.publish()
 	return nil
-}
-
-// sleep returns early if ctx ends.
-func sleep(ctx context.Context, d time.Duration) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(d):
-	}
 }

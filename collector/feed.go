@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"math/rand/v2"
 	"slices"
 	"sync"
 	"time"
@@ -13,6 +12,7 @@ import (
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/retry"
 )
 
 // maxAttempts is how many polls of a first pass may fail before the baseline stops waiting for it.
@@ -64,13 +64,13 @@ type task struct {
 
 // tail polls until ctx ends.
 func (f *feed) tail(ctx context.Context) {
-	for ctx.Err() == nil {
+	backoff := retry.Backoff{First: time.Second, Limit: max(f.Interval, f.MaxBackoff, 30*time.Second)}
+	for wait := time.Duration(0); retry.Sleep(ctx, wait) == nil; {
 		f.poll(ctx)
-		wait := f.Interval
+		wait = f.Interval
 		if f.consecutiveFailures > 0 {
-			wait = backoff(f.consecutiveFailures, max(f.Interval, f.MaxBackoff, 30*time.Second))
+			wait = backoff.Delay(f.consecutiveFailures)
 		}
-		sleep(ctx, wait)
 	}
 }
 
@@ -78,20 +78,14 @@ func (f *feed) tail(ctx context.Context) {
 func (f *feed) pollUntilStable(ctx context.Context) {
 	for range maxAttempts {
 		f.poll(ctx)
-		retry := f.stale || len(f.failed) > 0 && !f.c.tailing()
-		if !retry || ctx.Err() != nil {
+		again := f.stale || len(f.failed) > 0 && !f.c.tailing()
+		if !again || ctx.Err() != nil {
 			return
 		}
 	}
 	if f.stale {
 		f.report(errors.New("its files keep changing while they are read; run the command again"))
 	}
-}
-
-// backoff doubles from a second up to limit, less a random part.
-func backoff(attempts int, limit time.Duration) time.Duration {
-	wait := min(time.Second<<min(max(attempts-1, 0), 20), limit)
-	return wait - rand.N(wait/5+1)
 }
 
 // poll lists the source, reads what is new, and commits it.
@@ -243,7 +237,7 @@ func (f *feed) noteResult(t task, err error, vanishedBefore map[string]bool) {
 		f.health.Up = true
 		return
 	}
-	if errors.Is(err, ingest.ErrGone) || errors.Is(err, ingest.ErrReplaced) {
+	if ingest.IsStale(err) {
 		version := t.object.Key + t.object.Version
 		f.vanished[version] = true
 		// Its records may be under another name or version now. It is a failure only if it is listed again as it was.

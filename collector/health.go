@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/retry"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
 
@@ -32,11 +33,13 @@ func (c *Collector) Status() ingest.Status {
 // warnEvery limits how often one lasting fault is logged.
 const warnEvery = 5 * time.Minute
 
+var objectBackoff = retry.Backoff{First: time.Second, Limit: time.Hour}
+
 // noteFailure schedules another attempt at an object. The caller holds f.mu.
 func (f *feed) noteFailure(o ingest.Object, err error, attempts int) {
 	now := f.c.Now()
 	err = fmt.Errorf("%s: %w", text.Printable(f.Source.Locate(o.Key)), err)
-	f.failed[o.Key] = failure{object: o, err: err, attempts: attempts + 1, retryAt: now.Add(backoff(attempts+1, time.Hour))}
+	f.failed[o.Key] = failure{object: o, err: err, attempts: attempts + 1, retryAt: now.Add(objectBackoff.Delay(attempts + 1))}
 	f.c.Failed(f.name, "read")
 	if f.c.tailing() && (attempts == 0 && len(f.failed) <= 5 || now.Sub(f.lastWarn) >= warnEvery) {
 		f.lastWarn = now

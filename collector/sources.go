@@ -11,12 +11,11 @@ import (
 	"strings"
 	"time"
 
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/collector/internal/azure"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/collector/internal/gcs"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/collector/internal/kafka"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/collector/internal/local"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/collector/internal/s3"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/collector/internal/objectstore"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/collector/internal/systemtable"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/bucket"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/remote"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
@@ -30,15 +29,9 @@ type scheme struct {
 }
 
 var schemes = map[string]scheme{
-	"s3": {func(ctx context.Context, path string, o ingest.SourceOptions, r remote.Options) (ingest.Source, error) {
-		return s3.New(ctx, path, o.RoleARN, o.ExternalID, r)
-	}, time.Minute, remote.Connections},
-	"gs": {func(ctx context.Context, path string, _ ingest.SourceOptions, r remote.Options) (ingest.Source, error) {
-		return gcs.New(ctx, path, r)
-	}, time.Minute, remote.Connections},
-	"azblob": {func(_ context.Context, path string, _ ingest.SourceOptions, r remote.Options) (ingest.Source, error) {
-		return azure.New(path, r)
-	}, time.Minute, remote.Connections},
+	"s3":     inBucket("s3"),
+	"gs":     inBucket("gs"),
+	"azblob": inBucket("azblob"),
 	"databricks": {func(_ context.Context, path string, o ingest.SourceOptions, r remote.Options) (ingest.Source, error) {
 		return systemtable.New(path, o, r)
 	}, 15 * time.Minute, 2},
@@ -50,8 +43,16 @@ var schemes = map[string]scheme{
 	}, 5 * time.Second, 4},
 }
 
-// aliases are other tools' names for a scheme.
-var aliases = map[string]string{"s3a": "s3", "s3n": "s3", "gcs": "gs"}
+func inBucket(name string) scheme {
+	open := func(ctx context.Context, path string, o ingest.SourceOptions, r remote.Options) (ingest.Source, error) {
+		folder, err := bucket.Open(ctx, name, path, bucket.Options{Options: r, RoleARN: o.RoleARN, ExternalID: o.ExternalID})
+		if err != nil {
+			return nil, err
+		}
+		return objectstore.InBucket(folder), nil
+	}
+	return scheme{open, time.Minute, remote.Connections}
+}
 
 // OpenSources returns a Feed for each different address. It makes no request.
 // Connections that the feeds keep open are closed when ctx ends.
@@ -84,7 +85,7 @@ func openFeed(ctx context.Context, address string, o ingest.SourceOptions) (feed
 	name, path, isURL := strings.Cut(address, "://")
 	name = strings.ToLower(name)
 	feed = ingest.Feed{Interval: time.Second, Readers: runtime.GOMAXPROCS(0), Since: o.Since}
-	s, known := schemes[cmp.Or(aliases[name], name)]
+	s, known := schemes[cmp.Or(bucket.Schemes[name], name)]
 	host, _, _ := strings.Cut(path, "/")
 	switch {
 	case address == "":

@@ -19,7 +19,9 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/privacy"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/remote"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/settings"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/store"
 )
 
 // archiveOutput keeps events and findings in Parquet tables.
@@ -29,7 +31,7 @@ type archiveOutput struct {
 	policy *privacy.Policy
 
 	// These are nil without --archive.
-	store  archive.Store
+	store  store.Store
 	queue  *archive.Queue
 	writer *archive.Writer
 
@@ -57,13 +59,15 @@ func openArchive(ctx context.Context, env command.Env) (output, error) {
 	return o, nil
 }
 
-func openArchiveStore(ctx context.Context, env command.Env) (archive.Store, error) {
+func openArchiveStore(ctx context.Context, env command.Env) (store.Store, error) {
 	location, err := archive.ParseLocation(string(env.Archive))
 	if err != nil {
 		return nil, settings.FlagError("archive", err)
 	}
-	role := bucket.Role{ARN: string(env.AwsRoleArn), ExternalID: string(env.AwsExternalID)}
-	store, err := location.Open(ctx, role, time.Duration(env.RequestTimeout))
+	store, err := location.Open(ctx, bucket.Options{
+		Options: remote.Options{Timeout: time.Duration(env.RequestTimeout)},
+		RoleARN: string(env.AwsRoleArn), ExternalID: string(env.AwsExternalID),
+	})
 	if err != nil {
 		return nil, settings.FlagError("archive", err)
 	}
@@ -166,7 +170,7 @@ func prepareArchiveCheck(ctx context.Context, env command.Env) (checkFunc, error
 	return func(ctx context.Context, list *checklist.List) { checkArchive(ctx, list, store) }, nil
 }
 
-func checkArchive(ctx context.Context, list *checklist.List, store archive.Store) {
+func checkArchive(ctx context.Context, list *checklist.List, store store.Store) {
 	list.Heading("archive " + store.Locate(""))
 	if temp, err := files.NewTemp(); err != nil {
 		list.Fail("prepare", err.Error())

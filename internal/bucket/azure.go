@@ -18,6 +18,7 @@ import (
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/remote"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/store"
 )
 
 // logContainers start the names of the containers of diagnostic settings and of Log Analytics exports.
@@ -34,16 +35,16 @@ type azureAccount struct {
 	opts   remote.Options
 }
 
-func (a *azureAccount) URL() string { return "azblob://" + a.name }
+func (a *azureAccount) Locate(name string) string { return "azblob://" + a.name + "/" + name }
 
 // List shows only the log containers at the top.
-func (a *azureAccount) List(ctx context.Context, prefix string, deep bool) (Listing, error) {
+func (a *azureAccount) List(ctx context.Context, prefix string, deep bool) (store.Listing, error) {
 	containerName, prefix, inContainer := strings.Cut(prefix, "/")
 	switch {
 	case containerName == "":
 		return a.listContainers(ctx)
 	case !inContainer:
-		return Listing{}, nil
+		return store.Listing{}, nil
 	case deep:
 		return a.listFlat(ctx, containerName, prefix)
 	}
@@ -63,8 +64,8 @@ func eachPage[Page any](ctx context.Context, opts remote.Options, pages *runtime
 	return nil
 }
 
-func (a *azureAccount) listContainers(ctx context.Context) (Listing, error) {
-	var listing Listing
+func (a *azureAccount) listContainers(ctx context.Context) (store.Listing, error) {
+	var listing store.Listing
 	for _, prefix := range logContainers {
 		pages := a.client.NewListContainersPager(&service.ListContainersOptions{Prefix: &prefix})
 		err := eachPage(ctx, a.opts, pages, func(page service.ListContainersResponse) {
@@ -79,12 +80,12 @@ func (a *azureAccount) listContainers(ctx context.Context) (Listing, error) {
 	return listing, nil
 }
 
-func (a *azureAccount) listFolder(ctx context.Context, containerName, prefix string) (Listing, error) {
-	var listing Listing
+func (a *azureAccount) listFolder(ctx context.Context, containerName, prefix string) (store.Listing, error) {
+	var listing store.Listing
 	options := &container.ListBlobsHierarchyOptions{Prefix: &prefix}
 	pages := a.client.NewContainerClient(containerName).NewListBlobsHierarchyPager("/", options)
 	err := eachPage(ctx, a.opts, pages, func(page container.ListBlobsHierarchyResponse) {
-		listing.addBlobs(containerName, page.Segment.BlobItems)
+		addBlobs(&listing, containerName, page.Segment.BlobItems)
 		for _, folder := range page.Segment.BlobPrefixes {
 			listing.Folders = append(listing.Folders, containerName+"/"+valueOf(folder.Name))
 		}
@@ -92,16 +93,16 @@ func (a *azureAccount) listFolder(ctx context.Context, containerName, prefix str
 	return listing, err
 }
 
-func (a *azureAccount) listFlat(ctx context.Context, containerName, prefix string) (Listing, error) {
-	var listing Listing
+func (a *azureAccount) listFlat(ctx context.Context, containerName, prefix string) (store.Listing, error) {
+	var listing store.Listing
 	pages := a.client.NewContainerClient(containerName).NewListBlobsFlatPager(&container.ListBlobsFlatOptions{Prefix: &prefix})
 	err := eachPage(ctx, a.opts, pages, func(page container.ListBlobsFlatResponse) {
-		listing.addBlobs(containerName, page.Segment.BlobItems)
+		addBlobs(&listing, containerName, page.Segment.BlobItems)
 	})
 	return listing, err
 }
 
-func (l *Listing) addBlobs(containerName string, items []*container.BlobItem) {
+func addBlobs(l *store.Listing, containerName string, items []*container.BlobItem) {
 	for _, item := range items {
 		o := ingest.Object{
 			Key:      containerName + "/" + valueOf(item.Name),

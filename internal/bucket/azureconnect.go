@@ -13,13 +13,14 @@ import (
 	"github.com/Azure/azure-sdk-for-go/sdk/storage/azblob/service"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/remote"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/store"
 )
 
 const connectionVariable = "AZURE_STORAGE_CONNECTION_STRING"
 
-// Azure returns a storage account, given by its name or its host, as a bucket
+// openAzure returns a storage account, given by its name or its host, as a bucket
 // whose top-level folders are its containers. It makes no request.
-func Azure(account string, opts remote.Options) (Writer, error) {
+func openAzure(account string, opts remote.Options) (store.Store, error) {
 	options := &service.ClientOptions{ClientOptions: azcore.ClientOptions{
 		Transport: opts.Transport(),
 		Retry:     policy.RetryOptions{MaxRetries: 2, RetryDelay: 200 * time.Millisecond, MaxRetryDelay: 5 * time.Second},

@@ -7,43 +7,44 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"strings"
 
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/remote"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/store"
 )
 
-// Reader lists and reads the objects of one bucket, by their full names. A refusal wraps fs.ErrPermission.
-type Reader interface {
-	// URL returns the address of the bucket, without a slash at its end.
-	URL() string
-	// List returns all names that start with prefix. Unless deep is set, it stops at the next slash.
-	List(ctx context.Context, prefix string, deep bool) (Listing, error)
-	// OpenRange reads length bytes, or ToEnd, of the listed version of an object.
-	OpenRange(ctx context.Context, o ingest.Object, offset, length int64) (io.ReadCloser, error)
+// Options say how to reach a bucket.
+type Options struct {
+	remote.Options
+	RoleARN, ExternalID string // of an AWS role to assume, if any
+	Writable            bool   // otherwise it asks for tokens that can only read, where a cloud has those
 }
 
-// Writer is a Reader that can also change objects.
-type Writer interface {
-	Reader
-	// Put stores an object whole or not at all. It fails with ingest.ErrReplaced unless the object
-	// still has the given version. The empty version means that there is no such object.
-	Put(ctx context.Context, name string, content *io.SectionReader, version string) error
-	Delete(ctx context.Context, name string) error
-}
+// Schemes maps each way to start a bucket's address to the usual one.
+var Schemes = map[string]string{"s3": "s3", "s3a": "s3", "s3n": "s3", "gs": "gs", "gcs": "gs", "azblob": "azblob"}
 
-// Listing is the content of a folder.
-type Listing struct {
-	Objects []ingest.Object
-	Folders []string // names that end in a slash
+// Open returns the folder at scheme://path. The path starts with a bucket, or on Azure with
+// a storage account. It makes no request.
+func Open(ctx context.Context, scheme, path string, opts Options) (folder store.Prefix, err error) {
+	name, prefix, _ := strings.Cut(path, "/")
+	folder.Path = strings.Trim(prefix, "/")
+	switch Schemes[scheme] {
+	case "s3":
+		folder.Bucket, err = openS3(ctx, name, opts)
+	case "gs":
+		folder.Bucket, err = openGCS(ctx, name, opts)
+	case "azblob":
+		folder.Bucket, err = openAzure(name, opts.Options)
+	default:
+		err = fmt.Errorf("%s:// is not the address of a bucket", scheme)
+	}
+	return folder, err
 }
-
-// ToEnd is the length of a read that takes the rest of an object.
-const ToEnd = 0
 
 // rangeHeader returns the Range of an HTTP request, or "" for the whole object.
 func rangeHeader(offset, length int64) string {
 	switch {
-	case length != ToEnd:
+	case length != store.ToEnd:
 		return fmt.Sprintf("bytes=%d-%d", offset, offset+length-1)
 	case offset > 0:
 		return fmt.Sprintf("bytes=%d-", offset)

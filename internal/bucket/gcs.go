@@ -10,7 +10,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/googleapis/gax-go/v2"
 	"golang.org/x/oauth2"
 	"google.golang.org/api/googleapi"
 	"google.golang.org/api/option"
@@ -18,6 +17,8 @@ import (
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/remote"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/retry"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/store"
 )
 
 // gcsBucket uses Google's client for the JSON API. The larger SDK on top of it
@@ -28,22 +29,16 @@ type gcsBucket struct {
 	opts    remote.Options
 }
 
-// GCSReader returns a bucket of Google Cloud Storage, with tokens that can only read. It makes no request.
-func GCSReader(ctx context.Context, name string, opts remote.Options) (Reader, error) {
-	return openGCS(ctx, name, storage.DevstorageReadOnlyScope, opts)
-}
-
-// GCS is GCSReader with tokens that can write too.
-func GCS(ctx context.Context, name string, opts remote.Options) (Writer, error) {
-	return openGCS(ctx, name, storage.DevstorageReadWriteScope, opts)
-}
-
-func openGCS(ctx context.Context, name, scope string, opts remote.Options) (Writer, error) {
+func openGCS(ctx context.Context, name string, opts Options) (store.Store, error) {
+	scope := storage.DevstorageReadOnlyScope
+	if opts.Writable {
+		scope = storage.DevstorageReadWriteScope
+	}
 	service, err := storage.NewService(ctx, gcsOptions(ctx, scope, &http.Client{Transport: opts.Transport()})...)
 	if err != nil {
 		return nil, err
 	}
-	return &gcsBucket{objects: service.Objects, name: name, opts: opts}, nil
+	return &gcsBucket{objects: service.Objects, name: name, opts: opts.Options}, nil
 }
 
 func gcsOptions(ctx context.Context, scope string, client *http.Client) []option.ClientOption {
@@ -60,29 +55,24 @@ func gcsOptions(ctx context.Context, scope string, client *http.Client) []option
 }
 
 // whileBusy makes a request, up to three times if the server is busy.
-func whileBusy[Reply any](ctx context.Context, request func(...googleapi.CallOption) (Reply, error)) (Reply, error) {
-	const maxAttempts = 3
-	backoff := gax.Backoff{Initial: 400 * time.Millisecond}
-	for attempt := 1; ; attempt++ {
-		reply, err := request()
-		if attempt == maxAttempts || !gcsIsBusy(err) {
-			return reply, err
-		}
-		if gax.Sleep(ctx, backoff.Pause()) != nil {
-			return reply, err
-		}
-	}
+func whileBusy[Reply any](ctx context.Context, request func(...googleapi.CallOption) (Reply, error)) (reply Reply, err error) {
+	const attempts = 3
+	err = retry.Backoff{First: 200 * time.Millisecond, Limit: time.Second}.Do(ctx, attempts, gcsIsBusy, func() (err error) {
+		reply, err = request()
+		return err
+	})
+	return reply, err
 }
 
-func (b *gcsBucket) URL() string { return "gs://" + b.name }
+func (b *gcsBucket) Locate(name string) string { return "gs://" + b.name + "/" + name }
 
-func (b *gcsBucket) List(ctx context.Context, prefix string, deep bool) (Listing, error) {
+func (b *gcsBucket) List(ctx context.Context, prefix string, deep bool) (store.Listing, error) {
 	request := b.objects.List(b.name).Prefix(prefix).Context(ctx)
 	request.Fields("nextPageToken", "prefixes", "items(name,generation,size,timeCreated)")
 	if !deep {
 		request.Delimiter("/")
 	}
-	var listing Listing
+	var listing store.Listing
 	for {
 		b.opts.Counted("list")
 		page, err := whileBusy(ctx, request.Do)

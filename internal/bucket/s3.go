@@ -8,16 +8,17 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/store"
 )
 
-func (b *s3Bucket) URL() string { return "s3://" + b.name }
+func (b *s3Bucket) Locate(name string) string { return "s3://" + b.name + "/" + name }
 
-func (b *s3Bucket) List(ctx context.Context, prefix string, deep bool) (Listing, error) {
+func (b *s3Bucket) List(ctx context.Context, prefix string, deep bool) (store.Listing, error) {
 	input := &s3.ListObjectsV2Input{Bucket: &b.name, Prefix: &prefix}
 	if !deep {
 		input.Delimiter = aws.String("/")
 	}
-	var listing Listing
+	var listing store.Listing
 	for pages := s3.NewListObjectsV2Paginator(b.client, input); pages.HasMorePages(); {
 		b.opts.Counted("list")
 		page, err := pages.NextPage(ctx, b.inRegion)

@@ -21,6 +21,7 @@ import (
 	"github.com/aws/smithy-go/logging"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/remote"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/store"
 )
 
 // s3Bucket is a client for one bucket, in whichever region that turns out to be.
@@ -32,11 +33,8 @@ type s3Bucket struct {
 	credentials aws.CredentialsProvider
 }
 
-// Role is an AWS role to assume. With the zero value, the ambient credentials are used as they are.
-type Role struct{ ARN, ExternalID string }
-
-// S3 returns a bucket of Amazon S3, or of a store that speaks its protocol. It makes no request.
-func S3(ctx context.Context, name string, role Role, opts remote.Options) (Writer, error) {
+// openS3 returns a bucket of Amazon S3, or of a store that speaks its protocol. It makes no request.
+func openS3(ctx context.Context, name string, opts Options) (store.Store, error) {
 	// The SDK applies AWS_CA_BUNDLE only to a client of its own type.
 	client := awshttp.NewBuildableClient().WithTransportOptions(func(t *http.Transport) {
 		t.MaxIdleConnsPerHost = remote.Connections
@@ -48,10 +46,10 @@ func S3(ctx context.Context, name string, role Role, opts remote.Options) (Write
 		return nil, fmt.Errorf("AWS settings: %w", err)
 	}
 	cfg.HTTPClient = opts.Guard(cfg.HTTPClient.Do)
-	if role.ARN != "" {
-		cfg.Credentials = role.assume(cfg)
+	if opts.RoleARN != "" {
+		cfg.Credentials = opts.assumeRole(cfg)
 	}
-	b := &s3Bucket{name: name, opts: opts, credentials: cfg.Credentials}
+	b := &s3Bucket{name: name, opts: opts.Options, credentials: cfg.Credentials}
 	b.region.Store(&cfg.Region)
 	b.client = s3.NewFromConfig(cfg, func(o *s3.Options) {
 		o.UsePathStyle = o.BaseEndpoint != nil // Other stores seldom have a DNS name for each bucket.
@@ -65,11 +63,11 @@ func S3(ctx context.Context, name string, role Role, opts remote.Options) (Write
 	return b, nil
 }
 
-func (r Role) assume(cfg aws.Config) aws.CredentialsProvider {
-	provider := stscreds.NewAssumeRoleProvider(sts.NewFromConfig(cfg), r.ARN, func(o *stscreds.AssumeRoleOptions) {
+func (opts Options) assumeRole(cfg aws.Config) aws.CredentialsProvider {
+	provider := stscreds.NewAssumeRoleProvider(sts.NewFromConfig(cfg), opts.RoleARN, func(o *stscreds.AssumeRoleOptions) {
 		o.RoleSessionName = "databricks-audit-exporter"
-		if r.ExternalID != "" {
-			o.ExternalID = &r.ExternalID
+		if opts.ExternalID != "" {
+			o.ExternalID = &opts.ExternalID
 		}
 	})
 	return aws.NewCredentialsCache(provider, func(o *aws.CredentialsCacheOptions) { o.ExpiryWindow = time.Minute })

@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/retry"
 )
 
 // Lock waits until no other process holds the lock for path. A kill releases the lock too.
@@ -27,10 +29,8 @@ func Lock(ctx context.Context, path string) (unlock func(), err error) {
 			}, nil
 		}
 		_ = file.Close() // Nothing was written.
-		select {
-		case <-ctx.Done():
-			return nil, ctx.Err()
-		case <-time.After(10 * time.Millisecond):
+		if err := retry.Sleep(ctx, 10*time.Millisecond); err != nil {
+			return nil, err
 		}
 	}
 }

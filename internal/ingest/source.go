@@ -40,6 +40,10 @@ var (
 	ErrUnreachable = errors.New("the source cannot be read")
 )
 
+// IsStale reports whether err says that the listed version of an object is no longer there.
+// GCS answers with ErrGone for one that was replaced.
+func IsStale(err error) bool { return errors.Is(err, ErrGone) || errors.Is(err, ErrReplaced) }
+
 // Window is the part of a source that a poll asks for. Objects outside date
 // folders are in every window.
 type Window struct {

@@ -38,8 +38,8 @@ func TestParquetLayout(t *testing.T) {
 	for _, field := range file.Schema().Fields() {
 		got = append(got, field.Name())
 	}
-	for _, column := range table.Columns() {
-		want = append(want, column.Name)
+	for _, column := range table.ColumnNames() {
+		want = append(want, column)
 	}
 	Equal(t, "the table's columns come first", fmt.Sprint(want[:len(TableColumns)]), fmt.Sprint(TableColumns))
 	Equal(t, "columns", fmt.Sprint(got), fmt.Sprint(want))

@@ -3,7 +3,6 @@ package table
 
 import (
 	"encoding/json"
-	"slices"
 	"strconv"
 	"time"
 
@@ -11,52 +10,132 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/jsonscan"
 )
 
-// Column is one column of an exported event.
-type Column struct {
-	Name string
-	// One of these is set: Text gives a plain value, and JSON appends a nested one.
-	Text func(*audit.Event) string
-	JSON func([]byte, *audit.Event) []byte
+// eventField is a column of an exported event, or a member of one. Every format is made from the list of these.
+type eventField struct {
+	field
+	// stored is set if the field is one of the Event's strings, as it is.
+	stored func(*audit.Event) *string
+	brief  bool // a brief read needs that string
+	// Any other field has a Parquet cell, and either a text or a JSON value.
+	cell, json func([]byte, *audit.Event) []byte
+	text       func(*audit.Event) string
 }
 
-// Columns returns those of system.access.audit, and the exporter's own. New ones go last,
-// because scripts may read a CSV file by position. A record with these columns decodes to the same Event.
-func Columns() []Column { return slices.Clone(columns) }
-
-var columns = []Column{
-	{Name: "account_id", Text: func(e *audit.Event) string { return e.Account }},
-	{Name: "workspace_id", Text: func(e *audit.Event) string { return e.Workspace }},
-	{Name: "version", Text: func(e *audit.Event) string { return e.Version }},
-	{Name: "event_time", Text: func(e *audit.Event) string { return e.Time.Format(timeLayout(e.Time)) }},
-	{Name: "event_date", Text: func(e *audit.Event) string { return e.Time.Format(time.DateOnly) }},
-	{Name: "source_ip_address", Text: func(e *audit.Event) string { return e.Address }},
-	{Name: "user_agent", Text: func(e *audit.Event) string { return e.UserAgent }},
-	{Name: "session_id", Text: func(e *audit.Event) string { return e.Session }},
-	{Name: "user_identity", JSON: appendIdentity},
-	{Name: "service_name", Text: func(e *audit.Event) string { return e.Service }},
-	{Name: "action_name", Text: func(e *audit.Event) string { return e.Action }},
-	{Name: "request_id", Text: func(e *audit.Event) string { return e.RequestID }},
-	{Name: "request_params", JSON: appendParams},
-	{Name: "response", JSON: appendResponse},
-	{Name: "audit_level", Text: func(e *audit.Event) string { return e.Level }},
-	{Name: "event_id", Text: func(e *audit.Event) string { return e.ID }},
-
-	{Name: "record_uid", Text: func(e *audit.Event) string { return e.Fingerprint.String() }},
-	{Name: "actor", Text: func(e *audit.Event) string { return e.Actor }},
-	{Name: "user_class", Text: func(e *audit.Event) string { return e.UserClass }},
-	{Name: "outcome", Text: func(e *audit.Event) string { return e.Outcome }},
-	{Name: "securable_type", Text: func(e *audit.Event) string { return e.Securable.Type }},
-	{Name: "securable_name", Text: func(e *audit.Event) string { return e.Securable.Name }},
-	{Name: "catalog", Text: func(e *audit.Event) string { return e.Securable.Catalog }},
-	{Name: "operation", Text: func(e *audit.Event) string { return e.Securable.Operation }},
-
-	{Name: "identity_metadata", JSON: appendIdentityMetadata},
-	{Name: "securable_id", Text: func(e *audit.Event) string { return e.Securable.ID }},
-	{Name: "more_securables", Text: MoreSecurables},
-	{Name: "target_type", Text: func(e *audit.Event) string { return e.Target.Type }},
-	{Name: "target_name", Text: func(e *audit.Event) string { return e.Target.Name }},
-	{Name: "token_id", Text: func(e *audit.Event) string { return e.TokenID }},
+// eventFields are those of system.access.audit, and the exporter's own. New ones go last, because
+// scripts may read a CSV file by position. A record with these fields decodes to the same Event.
+var eventFields = []eventField{
+	{field: field{"account_id", "", wordKind}, stored: func(e *audit.Event) *string { return &e.Account }},
+	{field: field{"workspace_id", "", wordKind}, brief: true, stored: func(e *audit.Event) *string { return &e.Workspace }},
+	{field: field{"version", "", wordKind}, stored: func(e *audit.Event) *string { return &e.Version }},
+	{field: field{"event_time", "", timeKind}, text: formatTime, cell: appendEventTime},
+	{field: field{"event_date", "", dateKind}, text: formatDate, cell: appendNothing},
+	{field: field{"source_ip_address", "", keyKind}, brief: true, stored: func(e *audit.Event) *string { return &e.Address }},
+	{field: field{"user_agent", "", wordKind}, stored: func(e *audit.Event) *string { return &e.UserAgent }},
+	{field: field{"session_id", "", keyKind}, brief: true, stored: func(e *audit.Event) *string { return &e.Session }},
+	{field: field{"user_identity", "email", wordKind}, stored: func(e *audit.Event) *string { return &e.Email }},
+	{field: field{"user_identity", "subject_name", wordKind}, stored: func(e *audit.Event) *string { return &e.Subject }},
+	{field: field{"service_name", "", wordKind}, brief: true, stored: func(e *audit.Event) *string { return &e.Service }},
+	{field: field{"action_name", "", wordKind}, brief: true, stored: func(e *audit.Event) *string { return &e.Action }},
+	{field: field{"request_id", "", idKind}, stored: func(e *audit.Event) *string { return &e.RequestID }},
+	{field: field{"request_params", "", mapKind}, json: appendParams, cell: appendParamCells},
+	{field: field{"response", "status_code", intKind}, json: appendStatusJSON, cell: appendStatusCode},
+	{field: field{"response", "error_message", textKind}, stored: func(e *audit.Event) *string { return &e.ErrorMessage }},
+	{field: field{"response", "result", textKind}, stored: func(e *audit.Event) *string { return &e.Result }},
+	{field: field{"audit_level", "", wordKind}, stored: func(e *audit.Event) *string { return &e.Level }},
+	{field: field{"event_id", "", idKind}, stored: func(e *audit.Event) *string { return &e.ID }},
+	{field: field{"record_uid", "", idKind}, text: formatUID, cell: appendUID},
+	{field: field{"actor", "", keyKind}, brief: true, stored: func(e *audit.Event) *string { return &e.Actor }},
+	{field: field{"user_class", "", wordKind}, stored: func(e *audit.Event) *string { return &e.UserClass }},
+	{field: field{"outcome", "", wordKind}, brief: true, stored: func(e *audit.Event) *string { return &e.Outcome }},
+	{field: field{"securable_type", "", wordKind}, brief: true, stored: func(e *audit.Event) *string { return &e.Securable.Type }},
+	{field: field{"securable_name", "", keyKind}, brief: true, stored: func(e *audit.Event) *string { return &e.Securable.Name }},
+	{field: field{"catalog", "", wordKind}, stored: func(e *audit.Event) *string { return &e.Securable.Catalog }},
+	{field: field{"operation", "", wordKind}, stored: func(e *audit.Event) *string { return &e.Securable.Operation }},
+	{field: field{"identity_metadata", "run_by", wordKind}, brief: true, stored: func(e *audit.Event) *string { return &e.RunBy }},
+	{field: field{"identity_metadata", "run_as", wordKind}, brief: true, stored: func(e *audit.Event) *string { return &e.RunAs }},
+	{field: field{"identity_metadata", "acting_resource_type", wordKind}, stored: func(e *audit.Event) *string { return &e.ActingResourceType }},
+	{field: field{"securable_id", "", wordKind}, brief: true, stored: func(e *audit.Event) *string { return &e.Securable.ID }},
+	{field: field{"more_securables", "", wordKind}, text: MoreSecurables, cell: appendMoreSecurables},
+	{field: field{"target_type", "", wordKind}, brief: true, stored: func(e *audit.Event) *string { return &e.Target.Type }},
+	{field: field{"target_name", "", wordKind}, brief: true, stored: func(e *audit.Event) *string { return &e.Target.Name }},
+	{field: field{"token_id", "", keyKind}, brief: true, stored: func(e *audit.Event) *string { return &e.TokenID }},
 }
+
+// column is one field, or the members of a struct.
+type column []eventField
+
+var columns = func() (all []column) {
+	for _, f := range eventFields {
+		if last := len(all) - 1; last >= 0 && all[last].name() == f.column {
+			all[last] = append(all[last], f)
+		} else {
+			all = append(all, column{f})
+		}
+	}
+	return all
+}()
+
+// ColumnNames returns the columns of an export, in order.
+func ColumnNames() (names []string) {
+	for _, c := range columns {
+		names = append(names, c.name())
+	}
+	return names
+}
+
+func (c column) name() string { return c[0].column }
+
+func (c column) isStruct() bool { return c[0].member != "" }
+
+// isText reports whether the column has a plain value, and not a nested one.
+func (c column) isText() bool { return !c.isStruct() && c[0].json == nil }
+
+func (f *eventField) textOf(e *audit.Event) string {
+	if f.stored != nil {
+		return *f.stored(e)
+	}
+	return f.text(e)
+}
+
+// AppendJSON appends the event as an object with every column.
+func AppendJSON(dst []byte, e *audit.Event) []byte {
+	for i, c := range columns {
+		dst = c.appendJSON(appendKey(dst, i, c.name()), e)
+	}
+	return append(dst, '}')
+}
+
+func (c column) appendJSON(dst []byte, e *audit.Event) []byte {
+	if !c.isStruct() {
+		return c[0].appendJSON(dst, e)
+	}
+	for i := range c {
+		dst = c[i].appendJSON(appendKey(dst, i, c[i].member), e)
+	}
+	return append(dst, '}')
+}
+
+func (f *eventField) appendJSON(dst []byte, e *audit.Event) []byte {
+	if f.json != nil {
+		return f.json(dst, e)
+	}
+	return appendOrNull(dst, f.textOf(e))
+}
+
+// appendKey starts the member with that index in its object. The name must need no escapes.
+func appendKey(dst []byte, index int, name string) []byte {
+	separator := byte(',')
+	if index == 0 {
+		separator = '{'
+	}
+	dst = append(dst, separator, '"')
+	dst = append(dst, name...)
+	return append(dst, '"', ':')
+}
+
+func formatTime(e *audit.Event) string { return e.Time.Format(timeLayout(e.Time)) }
+func formatDate(e *audit.Event) string { return e.Time.Format(time.DateOnly) }
+func formatUID(e *audit.Event) string  { return e.Fingerprint.String() }
 
 // MoreSecurables returns the event's further securables as a JSON list, or "" if it has none.
 func MoreSecurables(e *audit.Event) string {
@@ -67,6 +146,15 @@ func MoreSecurables(e *audit.Event) string {
 	return string(list)
 }
 
+// parseMoreSecurables is the reverse of MoreSecurables.
+func parseMoreSecurables(list string, e *audit.Event) error {
+	e.MoreSecurables = nil
+	if list == "" {
+		return nil
+	}
+	return json.Unmarshal([]byte(list), &e.MoreSecurables)
+}
+
 func timeLayout(t time.Time) string {
 	if t.Nanosecond()%1e6 == 0 {
 		return "2006-01-02T15:04:05.000Z07:00"
@@ -74,46 +162,11 @@ func timeLayout(t time.Time) string {
 	return time.RFC3339Nano
 }
 
-// AppendJSON appends the event as an object with the Columns.
-func AppendJSON(dst []byte, e *audit.Event) []byte {
-	separator := byte('{')
-	for _, c := range columns {
-		dst = append(dst, separator, '"')
-		dst = append(dst, c.Name...)
-		dst = append(dst, '"', ':')
-		separator = ','
-		if c.JSON != nil {
-			dst = c.JSON(dst, e)
-		} else {
-			dst = appendOrNull(dst, c.Text(e))
-		}
-	}
-	return append(dst, '}')
-}
-
 func appendOrNull(dst []byte, s string) []byte {
 	if s == "" {
 		return append(dst, "null"...)
 	}
 	return jsonscan.AppendQuoted(dst, s)
-}
-
-// appendMember appends prefix, which is JSON that ends in a member's name, and then the member's value.
-func appendMember(dst []byte, prefix, value string) []byte {
-	return appendOrNull(append(dst, prefix...), value)
-}
-
-func appendIdentity(dst []byte, e *audit.Event) []byte {
-	dst = appendMember(dst, `{"email":`, e.Email)
-	dst = appendMember(dst, `,"subject_name":`, e.Subject)
-	return append(dst, '}')
-}
-
-func appendIdentityMetadata(dst []byte, e *audit.Event) []byte {
-	dst = appendMember(dst, `{"run_by":`, e.RunBy)
-	dst = appendMember(dst, `,"run_as":`, e.RunAs)
-	dst = appendMember(dst, `,"acting_resource_type":`, e.ActingResourceType)
-	return append(dst, '}')
 }
 
 func appendParams(dst []byte, e *audit.Event) []byte {
@@ -129,14 +182,9 @@ func appendParams(dst []byte, e *audit.Event) []byte {
 	return append(dst, '}')
 }
 
-func appendResponse(dst []byte, e *audit.Event) []byte {
-	dst = append(dst, `{"status_code":`...)
+func appendStatusJSON(dst []byte, e *audit.Event) []byte {
 	if e.Status == audit.None {
-		dst = append(dst, "null"...)
-	} else {
-		dst = strconv.AppendInt(dst, int64(e.StatusCode), 10)
+		return append(dst, "null"...)
 	}
-	dst = appendMember(dst, `,"error_message":`, e.ErrorMessage)
-	dst = appendMember(dst, `,"result":`, e.Result)
-	return append(dst, '}')
+	return strconv.AppendInt(dst, int64(e.StatusCode), 10)
 }

@@ -7,9 +7,9 @@ import (
 	"testing"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/bucket/disk"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/detect"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/store"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
 )
 
@@ -24,7 +24,7 @@ func TestFindingsAreReadAsTheyWereWritten(t *testing.T) {
 	}
 	dir := t.TempDir()
 	encoder := Findings()
-	table := &Table{Schema: encoder.Schema, Store: disk.Folder(dir)}
+	table := &Table{Schema: encoder.Schema, Store: store.Folder(dir)}
 	for i := range want {
 		draft, err := NewDraft(encoder.Schema)
 		Must(t, err)

@@ -134,8 +134,8 @@ func TestDuckDBReadsEveryKindOfColumn(t *testing.T) {
 	Equal(t, "the folder", results[0], want)
 	Equal(t, "the file", results[1], want)
 	var names []string
-	for _, column := range Columns() {
-		names = append(names, column.Name)
+	for _, column := range ColumnNames() {
+		names = append(names, column)
 	}
 	Equal(t, "the columns", results[2], strings.Join(names, "\n"))
 }

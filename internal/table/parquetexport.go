@@ -10,9 +10,9 @@ import (
 	"slices"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/bucket/disk"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/files"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/store"
 )
 
 // ExportOptions say where an Export goes.
@@ -35,7 +35,7 @@ type Export interface {
 // A new row replaces the old one, and no row is ever removed.
 func NewExport(ctx context.Context, opts ExportOptions) (Export, error) {
 	if opts.Folder {
-		return &mergingExport{ExportOptions: opts, ctx: ctx, encoder: Events(), store: disk.Folder(opts.Path)}, nil
+		return &mergingExport{ExportOptions: opts, ctx: ctx, encoder: Events(), store: store.Folder(opts.Path)}, nil
 	}
 	// The file is tried first, so that a wrong path costs no wait.
 	file, err := files.Create(opts.Path)
@@ -49,7 +49,7 @@ func NewExport(ctx context.Context, opts ExportOptions) (Export, error) {
 	if target, err := filepath.EvalSymlinks(opts.Path); err == nil {
 		opts.Path = target
 	}
-	x := &mergingExport{ExportOptions: opts, ctx: ctx, encoder: eventsInOneFile(), store: disk.Folder(filepath.Dir(opts.Path))}
+	x := &mergingExport{ExportOptions: opts, ctx: ctx, encoder: eventsInOneFile(), store: store.Folder(filepath.Dir(opts.Path))}
 	if err := x.begin(ingest.NoDay); err != nil {
 		return nil, err
 	}
@@ -73,7 +73,7 @@ type mergingExport struct {
 	ExportOptions
 	ctx     context.Context
 	encoder *Encoder[audit.Event]
-	store   Store
+	store   store.Folder
 
 	day   ingest.Day
 	draft *Draft // the rows that are not merged yet, or nil
@@ -149,7 +149,7 @@ func (x *mergingExport) awaitMerge() error {
 	for _, err := range r.unusable {
 		x.Note(err.Error())
 	}
-	if errors.Is(r.err, errUnusable) {
+	if isUnusable(r.err) {
 		x.refused = errors.Join(x.refused, fmt.Errorf("%w; move it away, and export again", r.err))
 		return nil
 	}

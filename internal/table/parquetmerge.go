@@ -3,32 +3,18 @@ package table
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"io"
-	"math/rand/v2"
 	"path"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/files"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/store"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
-
-// Store holds the files of tables. Keys use slashes.
-type Store interface {
-	ingest.RangeReader
-	// Files returns the files directly in a folder, whose name is empty or ends in a slash.
-	Files(ctx context.Context, folder string) ([]ingest.Object, error)
-	// Put stores a file whole or not at all. It fails with ingest.ErrReplaced unless the file
-	// still has the given version. The empty version means that there is no such file.
-	Put(ctx context.Context, key string, content *io.SectionReader, version string) error
-	// Locate says where a file is, for people.
-	Locate(key string) string
-}
 
 // FileRows is the Table.FileRows of every table in folders. It bounds the work of adding a few rows to a day.
 // Writers that race must agree on it, or they could add the same row to two files.
@@ -41,7 +27,7 @@ const FileRows = 250_000
 // be killed, repeated, or run by several processes at once, and no reader sees a row twice.
 type Table struct {
 	Schema *Schema
-	Store  Store
+	Store  store.Store
 	Folder string // empty, or ending in a slash
 
 	// Overwrite lets a new row replace the stored one with its id, and makes it an error if a day's last file is unusable.
@@ -72,8 +58,8 @@ func (m *Merged) add(other Merged) {
 func (t *Table) Merge(ctx context.Context, day ingest.Day, draft *Draft) (Merged, error) {
 	folder := t.Folder + t.Schema.Folder(day)
 	return t.merge(ctx, draft, func() ([]ingest.Object, series, error) {
-		objects, err := t.Store.Files(ctx, folder)
-		objects = slices.DeleteFunc(objects, func(o ingest.Object) bool { return !isTableFile(path.Base(o.Key)) })
+		listing, err := t.Store.List(ctx, folder, false)
+		objects := slices.DeleteFunc(listing.Objects, func(o ingest.Object) bool { return !isTableFile(path.Base(o.Key)) })
 		return objects, seriesOf(folder+t.Schema.name, objects), t.locate(folder, err)
 	})
 }
@@ -81,8 +67,8 @@ func (t *Table) Merge(ctx context.Context, day ingest.Day, draft *Draft) (Merged
 // mergeFile is Merge for a table that is one file, directly in the Store.
 func (t *Table) mergeFile(ctx context.Context, key string, draft *Draft) (Merged, error) {
 	return t.merge(ctx, draft, func() ([]ingest.Object, series, error) {
-		objects, err := t.Store.Files(ctx, "")
-		objects = slices.DeleteFunc(objects, func(o ingest.Object) bool { return o.Key != key })
+		listing, err := t.Store.List(ctx, "", false)
+		objects := slices.DeleteFunc(listing.Objects, func(o ingest.Object) bool { return o.Key != key })
 		return objects, series{last: key}, t.locate("", err)
 	})
 }
@@ -123,26 +109,24 @@ func (t *Table) merge(ctx context.Context, draft *Draft, list func() ([]ingest.O
 	if err != nil {
 		return Merged{}, explainTemp(err)
 	}
-	const maxAttempts = 20
-	for attempt := 1; ; attempt++ {
+	var result Merged
+	err = WhileReplaced(ctx, func() error {
 		objects, names, err := list()
 		if err != nil {
-			return Merged{}, err
+			return err
 		}
 		m := &merger{Table: t, content: content, fresh: fresh, placed: make([]bool, fresh.NumRows())}
 		err = m.run(ctx, objects, names)
-		if attempt == maxAttempts || !errors.Is(err, ingest.ErrReplaced) && !errors.Is(err, ingest.ErrGone) {
-			return m.result, err
-		}
-		select {
-		case <-ctx.Done():
-			return Merged{}, ctx.Err()
-		case <-time.After(rand.N(time.Duration(attempt) * 50 * time.Millisecond)):
-		}
-	}
+		result = m.result
+		return err
+	})
+	return result, err
 }
 
 func (t *Table) locate(key string, err error) error {
+	if isUnusable(err) {
+		err = fmt.Errorf("%w, and it was left as it is", err)
+	}
 	if err != nil {
 		return fmt.Errorf("%s: %w", text.Printable(t.Store.Locate(key)), err)
 	}
@@ -173,7 +157,7 @@ func (m *merger) run(ctx context.Context, objects []ingest.Object, names series)
 	for _, o := range objects {
 		file, err := m.compare(ctx, o)
 		switch {
-		case err != nil && !errors.Is(err, errUnusable):
+		case err != nil && !isUnusable(err):
 			return m.locate(o.Key, err)
 		case o.Key == names.last:
 			last, lastErr = file, m.locate(o.Key, err)
@@ -194,7 +178,7 @@ func (m *merger) run(ctx context.Context, objects []ingest.Object, names series)
 		lastErr = m.rewrite(ctx, last, !full)
 	}
 	switch {
-	case errors.Is(lastErr, errUnusable) && !m.Overwrite:
+	case isUnusable(lastErr) && !m.Overwrite:
 		m.Unusable(lastErr)
 	case lastErr != nil || !full || !unplaced:
 		return lastErr
@@ -208,15 +192,13 @@ func (m *merger) compare(ctx context.Context, o ingest.Object) (*overlap, error)
 	if o.Size == 0 { // It has no row to lose. mktemp makes such files.
 		return result, nil
 	}
-	file, err := openStored(rangeReader{ctx, m.Store, o}, o.Size, m.Schema, remoteReadSize)
+	file, err := openStored(store.ReaderAt(ctx, m.Store, o), o.Size, m.Schema, remoteReadSize)
 	if err != nil {
 		return nil, err
 	}
 	result.rows = file.NumRows()
 	// A repeated row has the same time. A row that overwrites may not: it can come from a release that reads times better.
-	first, last := file.period()
-	freshFirst, freshLast := m.fresh.period()
-	if m.Overwrite || first <= freshLast && freshFirst <= last {
+	if m.Overwrite || file.span().overlaps(m.fresh.span()) {
 		if err := m.matchIDs(ctx, file, result); err != nil {
 			return nil, err
 		}
@@ -308,31 +290,4 @@ func (m *merger) copyStored(ctx context.Context, merged *Draft, o ingest.Object,
 		return errNewColumns
 	}
 	return merged.copyFrom(ctx, file, wanted)
-}
-
-// rangeReader is one version of a stored file as an io.ReaderAt.
-type rangeReader struct {
-	ctx    context.Context
-	store  Store
-	object ingest.Object
-}
-
-func (r rangeReader) ReadAt(p []byte, offset int64) (int, error) {
-	length := min(int64(len(p)), r.object.Size-offset)
-	if offset < 0 || length <= 0 {
-		return 0, io.EOF
-	}
-	body, err := r.store.OpenRange(r.ctx, r.object, offset, length)
-	if err != nil {
-		return 0, err
-	}
-	defer body.Close()
-	n, err := io.ReadFull(body, p[:length])
-	switch {
-	case errors.Is(err, io.EOF): // The reply was empty, which is not the end of the file.
-		return n, io.ErrUnexpectedEOF
-	case n < len(p):
-		return n, cmp.Or(err, io.EOF)
-	}
-	return n, nil
 }

@@ -13,14 +13,14 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/bucket/disk"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/store"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
 )
 
 // archiveIn returns a Table as serve sets it up, with small files and little memory.
-func archiveIn(t *testing.T, store Store) *Table {
-	return &Table{Schema: Events().Schema, Store: store, FileRows: 100, idsInMemory: 16, Unusable: func(err error) { t.Error(err) }}
+func archiveIn(t *testing.T, in store.Store) *Table {
+	return &Table{Schema: Events().Schema, Store: in, FileRows: 100, idsInMemory: 16, Unusable: func(err error) { t.Error(err) }}
 }
 
 func mergeEvents(ctx context.Context, table *Table, events []audit.Event) error {
@@ -42,7 +42,7 @@ func mergeEvents(ctx context.Context, table *Table, events []audit.Event) error 
 
 func TestAFullFileIsFollowedByTheNext(t *testing.T) {
 	dir := t.TempDir()
-	table := archiveIn(t, disk.Folder(dir))
+	table := archiveIn(t, store.Folder(dir))
 	Must(t, mergeEvents(t.Context(), table, numbered(0, 60, "a")))
 	Must(t, mergeEvents(t.Context(), table, numbered(50, 120, "b")))
 	Must(t, mergeEvents(t.Context(), table, numbered(0, 130, "c")))
@@ -61,7 +61,7 @@ func TestWritersThatRaceWriteEachRowOnce(t *testing.T) {
 	var writers errgroup.Group
 	for writer := range 4 {
 		writers.Go(func() error {
-			table := archiveIn(t, disk.Folder(dir))
+			table := archiveIn(t, store.Folder(dir))
 			for round := range 5 {
 				first := round*80 + writer*20 // Half of each batch is another writer's too.
 				if err := mergeEvents(t.Context(), table, numbered(first, first+40, "a")); err != nil {
@@ -77,7 +77,7 @@ func TestWritersThatRaceWriteEachRowOnce(t *testing.T) {
 
 // hookedStore runs a function before each read and each write, and fails with its error.
 type hookedStore struct {
-	disk.Folder
+	store.Folder
 	beforeRead, beforePut func() error
 }
 
@@ -96,7 +96,7 @@ func (s hookedStore) Put(ctx context.Context, key string, content *io.SectionRea
 }
 
 func TestAWriteInBetweenIsNotOverwritten(t *testing.T) {
-	folder := disk.Folder(t.TempDir())
+	folder := store.Folder(t.TempDir())
 	puts := 0
 	store := hookedStore{folder, func() error { return nil }, func() error {
 		puts++
@@ -110,7 +110,7 @@ func TestAWriteInBetweenIsNotOverwritten(t *testing.T) {
 }
 
 func TestAnExportThatRacesTheArchiveAtAFullFileDoublesNoRow(t *testing.T) {
-	folder := disk.Folder(t.TempDir())
+	folder := store.Folder(t.TempDir())
 	Must(t, mergeEvents(t.Context(), archiveIn(t, folder), numbered(0, 100, "old")))
 	served := sync.OnceValue(func() error { return mergeEvents(t.Context(), archiveIn(t, folder), numbered(100, 110, "served")) })
 	export := archiveIn(t, hookedStore{folder, func() error { return nil }, served})
@@ -126,7 +126,7 @@ func TestAFailedReadIsNotTakenForDamage(t *testing.T) {
 		dir := t.TempDir()
 		mustExport(t, dir, numbered(0, 10, "old"))
 		reads := 0
-		store := hookedStore{disk.Folder(dir), func() error {
+		store := hookedStore{store.Folder(dir), func() error {
 			reads++
 			if reads == failing {
 				return outage
@@ -148,7 +148,7 @@ func TestAnArchiveGoesOnBesideAnUnusableFile(t *testing.T) {
 	for want, content := range unusableFiles(t) {
 		dir := t.TempDir()
 		path := WriteFile(t, dir, testDay+"/events.parquet", content)
-		table := archiveIn(t, disk.Folder(dir))
+		table := archiveIn(t, store.Folder(dir))
 		table.FileRows = 1000
 		var told error
 		table.Unusable = func(err error) { told = err }

@@ -3,6 +3,7 @@ package table
 import (
 	"encoding/binary"
 	"slices"
+	"strings"
 
 	"github.com/parquet-go/parquet-go"
 
@@ -27,6 +28,9 @@ type field struct {
 	column, member string
 	kind           kind
 }
+
+// path returns the field's name, with a dot before a member.
+func (f field) path() string { return strings.TrimSuffix(f.column+"."+f.member, ".") }
 
 // kind is the type of a field, and says what its cell holds.
 type kind int
@@ -70,10 +74,7 @@ func (s *Schema) Folder(day ingest.Day) string { return s.partition + "=" + day.
 func (s *Schema) Fields() []string {
 	names := make([]string, len(s.fields))
 	for i, f := range s.fields {
-		names[i] = f.column
-		if f.member != "" {
-			names[i] += "." + f.member
-		}
+		names[i] = f.path()
 	}
 	return names
 }
@@ -170,7 +171,7 @@ type Encoder[T any] struct {
 // source says where a field's cell comes from. One of its functions is set.
 type source[T any] struct {
 	field
-	text   func(*T) string
+	stored func(*T) *string
 	encode func(dst []byte, value *T) []byte
 }
 
@@ -186,8 +187,8 @@ func newEncoder[T any](schema Schema, sources []source[T]) *Encoder[T] {
 func (e *Encoder[T]) Append(dst []byte, value *T) []byte {
 	for i := range e.sources {
 		s := &e.sources[i]
-		if s.text != nil {
-			dst = appendCell(dst, s.text(value))
+		if s.stored != nil {
+			dst = appendCell(dst, *s.stored(value))
 			continue
 		}
 		e.cell = s.encode(e.cell[:0], value)

@@ -1,9 +1,9 @@
 package table
 
 import (
+	"cmp"
 	"encoding/binary"
 	"encoding/hex"
-	"encoding/json"
 	"fmt"
 	"slices"
 	"strconv"
@@ -25,7 +25,8 @@ const batchSize = 512
 
 // Events passes the row group's events that match the query to visit, in batches that it may keep.
 func (r *Reader) Events(group int, q Query, visit func([]audit.Event) error) error {
-	return r.readGroup(group, q.Period, func(g *groupReader, rows []int) (err error) {
+	var visitErr error // It says nothing about the file.
+	err := r.readGroup(group, q.Period, func(g *groupReader, rows []int) (err error) {
 		for _, condition := range q.Conditions {
 			rows, err = g.keep(rows, condition)
 			if err != nil || len(rows) == 0 {
@@ -44,12 +45,13 @@ func (r *Reader) Events(group int, q Query, visit func([]audit.Event) error) err
 			if err := g.failure(); err != nil {
 				return err
 			}
-			if err := visit(events); err != nil {
-				return err
+			if visitErr = visit(events); visitErr != nil {
+				break
 			}
 		}
 		return nil
 	})
+	return cmp.Or(err, visitErr)
 }
 
 // Names calls visit for each event of the row group and period that has both a securable's id and its name.
@@ -77,7 +79,7 @@ func (r *Reader) Names(group int, period Period, visit func(id, name string, mic
 type eventColumns struct {
 	times, uids, statuses, moreSecurables *columnReader
 
-	fields []textField
+	fields []eventField
 	texts  []*columnReader // of the fields
 
 	paramKeys, paramValues *columnReader // nil in a brief read
@@ -91,10 +93,10 @@ func (g *groupReader) openEventColumns(rows []int, brief bool) (*eventColumns, e
 		paths = append(paths, paramKeyPath, paramValuePath)
 		targets = append(targets, &c.paramKeys, &c.paramValues)
 	}
-	for _, f := range storedFields {
-		if !brief || !f.detail {
+	for _, f := range eventFields {
+		if f.stored != nil && (f.brief || !brief) {
 			c.fields = append(c.fields, f)
-			paths = append(paths, f.path)
+			paths = append(paths, Path(f.path()))
 		}
 	}
 	columns, err := g.open(rows, paths...)
@@ -112,7 +114,7 @@ func (c *eventColumns) read(rows []int) ([]audit.Event, error) {
 	events := make([]audit.Event, len(rows))
 	for n, f := range c.fields {
 		for i, row := range rows {
-			*f.field(&events[i]) = c.texts[n].text(row)
+			*f.stored(&events[i]) = c.texts[n].text(row)
 		}
 	}
 	const usualParams = 6
@@ -128,10 +130,8 @@ func (c *eventColumns) read(rows []int) ([]audit.Event, error) {
 			return nil, fmt.Errorf("the record_uid of row %d is not 32 hexadecimal digits", row+1)
 		}
 		e.Fingerprint = fingerprint
-		if list := c.moreSecurables.text(row); list != "" {
-			if err := json.Unmarshal([]byte(list), &e.MoreSecurables); err != nil {
-				return nil, fmt.Errorf("more_securables of row %d: %w", row+1, err)
-			}
+		if err := parseMoreSecurables(c.moreSecurables.text(row), e); err != nil {
+			return nil, fmt.Errorf("more_securables of row %d: %w", row+1, err)
 		}
 		start := len(params)
 		params = c.appendParams(params, row)

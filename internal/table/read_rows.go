@@ -1,6 +1,7 @@
 package table
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -35,36 +36,39 @@ type groupReader struct {
 }
 
 // readGroup calls read with the group's rows that lie in the period, unless there are none.
-func (r *Reader) readGroup(group int, period Period, read func(g *groupReader, rows []int) error) (err error) {
-	defer recoverDamage(&err)
-	span := r.spans[group]
-	if !period.Overlaps(span) {
+// An error of read counts as damage to the file.
+func (r *Reader) readGroup(group int, period Period, read func(g *groupReader, rows []int) error) error {
+	if !period.Overlaps(r.file.spans[group]) {
 		return nil
 	}
-	g := &groupReader{Reader: r, group: group, cache: &rangeCache{file: r.content, size: r.file.Size()}}
-	defer func() {
-		for _, c := range g.opened {
-			c.close()
+	input := &watchedReader{ReaderAt: r.content}
+	g := &groupReader{Reader: r, group: group, cache: &rangeCache{file: input, size: r.file.Size()}}
+	return input.guard(func() error {
+		defer g.close()
+		rows, err := g.rowsIn(period)
+		if err == nil && len(rows) > 0 {
+			err = read(g, rows)
 		}
-	}()
+		return cmp.Or(g.failure(), err)
+	})
+}
+
+func (g *groupReader) close() {
+	for _, c := range g.opened {
+		c.close()
+	}
+}
+
+func (g *groupReader) rowsIn(period Period) ([]int, error) {
 	rows, err := g.allRows()
+	if span := g.file.spans[g.group]; err != nil || period.Contains(span.First) && period.Contains(span.Last) {
+		return rows, err
+	}
+	columns, err := g.open(rows, timePath)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	if !period.Contains(span.First) || !period.Contains(span.Last) {
-		columns, err := g.open(rows, timePath)
-		if err != nil {
-			return err
-		}
-		rows = slices.DeleteFunc(rows, func(row int) bool { return !period.Contains(time.UnixMicro(columns[0].micros(row))) })
-	}
-	if len(rows) > 0 {
-		err = read(g, rows)
-	}
-	if failure := g.failure(); failure != nil {
-		return failure
-	}
-	return err
+	return slices.DeleteFunc(rows, func(row int) bool { return !period.Contains(time.UnixMicro(columns[0].micros(row))) }), nil
 }
 
 // allRows also fetches the indexes that say where the group's pages are.
@@ -91,7 +95,7 @@ func (g *groupReader) open(rows []int, paths ...Path) (columns []*columnReader, 
 	var ranges []byteRange
 	for _, path := range paths {
 		leaf := g.leaves[path]
-		chunk := g.chunk(g.group, path)
+		chunk := g.file.chunk(g.group, leaf.ColumnIndex)
 		var locations parquet.OffsetIndex
 		locations, err = chunk.OffsetIndexFrom(g.cache)
 		if err != nil {
@@ -114,7 +118,7 @@ func (g *groupReader) open(rows []int, paths ...Path) (columns []*columnReader, 
 func (g *groupReader) failure() error {
 	for _, c := range g.opened {
 		if c.err != nil {
-			return fmt.Errorf("the Parquet file is damaged: %w", c.err)
+			return c.err
 		}
 	}
 	return nil

@@ -30,8 +30,10 @@ func randomEvents(n int) []audit.Event {
 	events := make([]audit.Event, n)
 	for i := range events {
 		e := &events[i]
-		for _, f := range storedFields {
-			*f.field(e) = word(string(f.path))
+		for _, f := range eventFields {
+			if f.stored != nil {
+				*f.stored(e) = word(f.path())
+			}
 		}
 		e.Time = time.Date(2026, 3, 1, 0, 0, i, 1000, time.UTC)
 		e.Fingerprint = audit.Fingerprint{Hi: random.Uint64(), Lo: random.Uint64()}
@@ -154,7 +156,7 @@ func TestAnotherWritersFileIsForeign(t *testing.T) {
 	keptKey := parquet.KeyValueMetadata("databricks_audit.layout", currentLayout)
 	testkit.Must(t, parquet.Write(&content, []row{{"login"}}, keptKey))
 	_, _, err := readMatching(content.Bytes(), Query{})
-	testkit.Equal(t, "error", err, ErrForeign)
+	testkit.Equal(t, "error", err, errForeign)
 }
 
 func TestDamageToAPageIsAnErrorAndNeverAWrongEvent(t *testing.T) {

@@ -61,9 +61,7 @@ type csvEncoder struct {
 func newCSVEncoder(dst []byte, header bool) *csvEncoder {
 	c := &csvEncoder{out: bytes.NewBuffer(dst)}
 	c.writer = csv.NewWriter(c.out)
-	for _, column := range columns {
-		c.row = append(c.row, column.Name)
-	}
+	c.row = ColumnNames()
 	if header {
 		_ = c.writer.Write(c.row)
 	}
@@ -73,12 +71,12 @@ func newCSVEncoder(dst []byte, header bool) *csvEncoder {
 func (c *csvEncoder) Add(e *audit.Event) {
 	c.nested = c.nested[:0]
 	for i, column := range columns {
-		if column.JSON == nil {
-			c.row[i] = text.GuardCell(text.Printable(column.Text(e)))
+		if column.isText() {
+			c.row[i] = text.GuardCell(text.Printable(column[0].textOf(e)))
 			continue
 		}
 		start := len(c.nested)
-		c.nested = column.JSON(c.nested, e)
+		c.nested = column.appendJSON(c.nested, e)
 		c.row[i] = text.Printable(text.View(c.nested[start:]))
 	}
 	_ = c.writer.Write(c.row)

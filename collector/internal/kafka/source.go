@@ -18,6 +18,7 @@ import (
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/remote"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/retry"
 )
 
 // Source is one topic. It implements ingest.Stream.
@@ -49,7 +50,7 @@ func newSource(ctx context.Context, e endpoint, opts remote.Options) (*Source, e
 		// A retry replaces a dropped connection. Longer outages are the read loop's to wait out.
 		kgo.RequestRetries(2),
 		kgo.AlwaysRetryEOF(),
-		kgo.RetryBackoffFn(func(tries int) time.Duration { return time.Duration(tries) * 100 * time.Millisecond }),
+		kgo.RetryBackoffFn(retry.Backoff{First: 100 * time.Millisecond, Limit: time.Second}.Delay),
 	}
 	if e.tls != nil {
 		options = append(options, kgo.DialTLSConfig(e.tls))

@@ -13,6 +13,7 @@ import (
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/collector/internal/objectstore"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/store"
 )
 
 // Source is a file, a folder or a glob.
@@ -53,7 +54,7 @@ type disk struct {
 
 func (d *disk) Locate(key string) string { return filepath.Join(d.root, filepath.FromSlash(key)) }
 
-func (d *disk) List(_ context.Context, folder string, _ bool) (listing objectstore.Listing, err error) {
+func (d *disk) List(_ context.Context, folder string, _ bool) (listing store.Listing, err error) {
 	if folder == "" {
 		if info, err := os.Stat(d.root); err != nil || !info.IsDir() {
 			return d.listFile(info, err)
@@ -92,7 +93,7 @@ func (d *disk) selects(key string, info fs.FileInfo) bool {
 	return d.pattern.selects(key) || d.rotatedSinceStart(info) && d.pattern.selects(Unrotated(key))
 }
 
-func (d *disk) addFolder(listing *objectstore.Listing, key string) {
+func (d *disk) addFolder(listing *store.Listing, key string) {
 	if d.pattern.mayHold(key) && d.Locate(key) != d.skip {
 		listing.Folders = append(listing.Folders, key+"/")
 	}
@@ -111,8 +112,8 @@ func (d *disk) isAncestor(folder string, target fs.FileInfo) bool {
 }
 
 // listFile lists a source that is one file, under the empty key, and its rotated copies.
-func (d *disk) listFile(info fs.FileInfo, err error) (objectstore.Listing, error) {
-	listing := objectstore.Listing{Objects: d.rotatedCopies()}
+func (d *disk) listFile(info fs.FileInfo, err error) (store.Listing, error) {
+	listing := store.Listing{Objects: d.rotatedCopies()}
 	switch {
 	case err == nil && info.Mode().IsRegular():
 		listing.Objects = append(listing.Objects, object("", info))
@@ -150,7 +151,7 @@ func object(key string, info fs.FileInfo) ingest.Object {
 	return ingest.Object{Key: key, Version: version, Size: info.Size(), Modified: info.ModTime(), Identity: identity}
 }
 
-func (d *disk) Open(_ context.Context, o ingest.Object, offset int64) (io.ReadCloser, error) {
+func (d *disk) OpenRange(_ context.Context, o ingest.Object, offset, length int64) (io.ReadCloser, error) {
 	file, err := os.Open(d.Locate(o.Key))
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
@@ -164,31 +165,10 @@ func (d *disk) Open(_ context.Context, o ingest.Object, offset int64) (io.ReadCl
 	if err == nil && object(o.Key, info).Identity != o.Identity {
 		err = ingest.ErrReplaced
 	}
-	if err == nil {
-		_, err = file.Seek(offset, io.SeekStart)
-	}
 	if err != nil {
 		return nil, errors.Join(err, file.Close())
 	}
-	return file, nil
-}
-
-// OpenRange implements ingest.RangeReader.
-func (s *Source) OpenRange(ctx context.Context, o ingest.Object, offset, length int64) (io.ReadCloser, error) {
-	return s.disk.OpenRange(ctx, o, offset, length)
-}
-
-func (d *disk) OpenRange(ctx context.Context, o ingest.Object, offset, length int64) (io.ReadCloser, error) {
-	file, err := d.Open(ctx, o, offset)
-	if err != nil {
-		return nil, err
-	}
-	return fileRange{io.LimitReader(file, length), file}, nil
-}
-
-type fileRange struct {
-	io.Reader
-	io.Closer
+	return store.Section(file, offset, length)
 }
 
 // explain drops the path, which the caller puts in front.

@@ -1,5 +1,5 @@
 // Package objectstore is the Source for everything that holds files in
-// folders: disks, S3, Azure Blob and GCS. A Store only lists and reads.
+// folders: disks, S3, Azure Blob and GCS.
 package objectstore
 
 import (
@@ -7,27 +7,14 @@ import (
 	"io"
 	"sync"
 
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/bucket"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/store"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
 
-// Store lists and reads below a root. Keys are relative to it and use slashes.
-// Its errors say what to change and hold no secret; a refusal wraps fs.ErrPermission.
-type Store interface {
-	// List returns what is in the folder, which is empty or ends in a slash. With
-	// deep it may return all objects below instead of the subfolders.
-	List(ctx context.Context, folder string, deep bool) (Listing, error)
-	Open(ctx context.Context, o ingest.Object, offset int64) (io.ReadCloser, error)
-	Locate(key string) string
-}
-
-// Listing is the content of a folder.
-type Listing = bucket.Listing
-
-// Source walks the folders of a Store, and skips the days that a listing does not ask for.
+// Source walks the folders of a store, and skips the days that a listing does not ask for.
 type Source struct {
-	Store
+	store.Reader
 	name    string
 	listers int
 
@@ -36,8 +23,8 @@ type Source struct {
 }
 
 // New returns a Source that makes up to listers List calls at once.
-func New(name string, store Store, listers int) *Source {
-	return &Source{Store: store, name: text.Printable(name), listers: listers}
+func New(name string, files store.Reader, listers int) *Source {
+	return &Source{Reader: files, name: text.Printable(name), listers: listers}
 }
 
 // Name implements ingest.Source.
@@ -54,17 +41,7 @@ func (s *Source) List(ctx context.Context, window ingest.Window) ([]ingest.Objec
 	return w.objects, w.err
 }
 
-// OpenRange implements ingest.RangeReader. A Store across a network implements it too, so that no more is sent than is needed.
-func (s *Source) OpenRange(ctx context.Context, o ingest.Object, offset, length int64) (io.ReadCloser, error) {
-	if ranged, ok := s.Store.(ingest.RangeReader); ok && length > 0 {
-		return ranged.OpenRange(ctx, o, offset, length)
-	}
-	body, err := s.Open(ctx, o, offset)
-	if err != nil {
-		return nil, err
-	}
-	return struct {
-		io.Reader
-		io.Closer
-	}{io.LimitReader(body, length), body}, nil
+// Open implements ingest.Source.
+func (s *Source) Open(ctx context.Context, o ingest.Object, offset int64) (io.ReadCloser, error) {
+	return s.OpenRange(ctx, o, offset, store.ToEnd)
 }

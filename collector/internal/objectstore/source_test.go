@@ -9,18 +9,21 @@ import (
 	"testing"
 	"time"
 
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/bucket"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/store"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
 )
 
 // namesBucket is a bucket in which each object holds its own name.
-type namesBucket []string
+type namesBucket struct {
+	store.Store // A source never writes.
+	names       []string
+}
 
-func (namesBucket) URL() string { return "test://bucket" }
+func (namesBucket) Locate(name string) string { return "test://bucket/" + name }
 
-func (b namesBucket) List(_ context.Context, prefix string, deep bool) (listing Listing, _ error) {
-	for _, name := range b {
+func (b namesBucket) List(_ context.Context, prefix string, deep bool) (listing store.Listing, _ error) {
+	for _, name := range b.names {
 		rest, matches := strings.CutPrefix(name, prefix)
 		folder, _, nested := strings.Cut(rest, "/")
 		switch {
@@ -36,14 +39,14 @@ func (b namesBucket) List(_ context.Context, prefix string, deep bool) (listing 
 
 func (namesBucket) OpenRange(_ context.Context, o ingest.Object, offset, length int64) (io.ReadCloser, error) {
 	content := o.Key[offset:]
-	if length != bucket.ToEnd {
+	if length != store.ToEnd {
 		content = content[:length]
 	}
 	return io.NopCloser(strings.NewReader(content)), nil
 }
 
 func TestWhatASourceLists(t *testing.T) {
-	store := namesBucket{
+	bucket := namesBucket{names: []string{
 		"archive/.check",
 		"archive/events/event_date=2026-03-01/events.parquet",
 		"archive/events/event_date=2026-03-02/_SUCCESS",
@@ -51,7 +54,7 @@ func TestWhatASourceLists(t *testing.T) {
 		"archive/findings/finding_date=2026-03-01/findings.parquet",
 		"archive/findings/finding_date=2026-03-02/findings.parquet",
 		"archive2/one.json",
-	}
+	}}
 	window := ingest.Window{Sweep: true, From: time.Date(2026, 3, 2, 0, 0, 0, 0, time.UTC)}
 	for path, want := range map[string]string{
 		"archive":           "[test://bucket/archive/events/event_date=2026-03-02/events.parquet]",
@@ -59,7 +62,7 @@ func TestWhatASourceLists(t *testing.T) {
 		"archive2/one.json": "[test://bucket/archive2/one.json]",
 		"arch":              "[]",
 	} {
-		source := InBucket(store, path)
+		source := InBucket(store.Prefix{Bucket: bucket, Path: strings.Trim(path, "/")})
 		objects, err := source.List(t.Context(), window)
 		Must(t, err)
 		var got []string
@@ -70,16 +73,15 @@ func TestWhatASourceLists(t *testing.T) {
 	}
 }
 
-func TestARangeIsReadWithOrWithoutTheStoresHelp(t *testing.T) {
-	ranged := InBucket(namesBucket{}, "logs")
-	plain := New("plain", struct{ Store }{ranged.Store}, 1)
-	for _, source := range []*Source{ranged, plain} {
-		for length, want := range map[int64]string{0: "", 4: "gs/a"} {
-			body, err := source.OpenRange(t.Context(), ingest.Object{Key: "a.parquet"}, 2, length)
-			Must(t, err)
-			got, err := io.ReadAll(body)
-			Must(t, err)
-			Equal(t, source.Name(), string(got), want)
-		}
+func TestASourceReadsARangeOrTheRest(t *testing.T) {
+	source := InBucket(store.Prefix{Bucket: namesBucket{}, Path: "logs"})
+	object := ingest.Object{Key: "a.parquet"}
+	read := func(body io.ReadCloser, err error) string {
+		Must(t, err)
+		content, err := io.ReadAll(body)
+		Must(t, err)
+		return string(content)
 	}
+	Equal(t, "a range", read(source.OpenRange(t.Context(), object, 2, 4)), "gs/a")
+	Equal(t, "the rest", read(source.Open(t.Context(), object, 2)), "gs/a.parquet")
 }

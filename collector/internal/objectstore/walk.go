@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/store"
 )
 
 // walk is one listing of a Source.
@@ -41,7 +42,7 @@ func (w *walk) visit(ctx context.Context, f folder) {
 		return
 	}
 
-	listing, err := w.Store.List(ctx, f.key, f.date.isDay())
+	listing, err := w.Reader.List(ctx, f.key, f.date.isDay())
 	w.mu.Lock()
 	switch {
 	case err == nil:
@@ -57,7 +58,7 @@ func (w *walk) visit(ctx context.Context, f folder) {
 }
 
 // keep takes the objects of a folder, and remembers its layout.
-func (w *walk) keep(f folder, listing Listing) {
+func (w *walk) keep(f folder, listing store.Listing) {
 	files := 0
 	for _, o := range listing.Objects {
 		// A source that is one file has the empty key, and is read whatever its name.

@@ -12,6 +12,7 @@ import (
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/collector/internal/databricks"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/remote"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/retry"
 )
 
 const (
@@ -20,6 +21,8 @@ const (
 	maxReply      = 256 << 20
 	maxRetryAfter = 5 * time.Minute
 )
+
+var callBackoff = retry.Backoff{First: 200 * time.Millisecond, Limit: 5 * time.Second}
 
 // client speaks to one workspace's API.
 type client struct {
@@ -63,7 +66,7 @@ func (c *client) call(ctx context.Context, method, path string, body []byte) ([]
 		if attempt >= callAttempts || !r.worthRetrying(method) {
 			return nil, r.explain()
 		}
-		if err := sleep(ctx, max(r.retryAfter, 100*time.Millisecond<<attempt)); err != nil {
+		if err := retry.Sleep(ctx, max(r.retryAfter, callBackoff.Delay(attempt))); err != nil {
 			return nil, err
 		}
 	}
@@ -118,13 +121,4 @@ func get[T statement | chunk | warehouse](ctx context.Context, c *client, path s
 		return errNotTheAPI
 	}
 	return nil
-}
-
-func sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-time.After(d):
-		return nil
-	}
 }

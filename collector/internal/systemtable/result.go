@@ -7,7 +7,8 @@ import (
 	"fmt"
 	"net/http"
 	"strings"
-	"time"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/retry"
 )
 
 const linkAttempts = 3
@@ -105,7 +106,7 @@ func (c *client) download(ctx context.Context, s *statement, l link, visit func(
 		if !errors.Is(err, errLinksBlocked) || attempt == linkAttempts {
 			return err
 		}
-		if err := sleep(ctx, time.Duration(attempt-1)*time.Second/2); err != nil {
+		if err := retry.Sleep(ctx, callBackoff.Delay(attempt)); err != nil {
 			return err
 		}
 		var renewed chunk

@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"time"
 
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/retry"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
 
@@ -139,11 +140,12 @@ func (c *client) submit(ctx context.Context, request submission) (*statement, er
 
 func (c *client) await(ctx context.Context, s *statement) error {
 	deadline := time.Now().Add(longestWait)
-	for wait := 20 * time.Millisecond; !s.finished(); wait = min(2*wait, 5*time.Second) {
+	backoff := retry.Backoff{First: 20 * time.Millisecond, Limit: 5 * time.Second}
+	for polls := 1; !s.finished(); polls++ {
 		if time.Now().After(deadline) {
 			return sourceError(fmt.Sprintf("the statement is still %s after %s: check that the warehouse can start", s.Status.State, longestWait))
 		}
-		if err := sleep(ctx, wait); err != nil {
+		if err := retry.Sleep(ctx, backoff.Delay(polls)); err != nil {
 			return err
 		}
 		if err := get(ctx, c, s.path(), s); err != nil {

@@ -11,17 +11,9 @@ import (
 	"github.com/bmatcuk/doublestar/v4"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/bucket"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/bucket/disk"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/remote"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/table"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/store"
 )
-
-// Store is where an archive's files are.
-type Store interface {
-	table.Store
-	Delete(ctx context.Context, key string) error
-}
 
 // Location is a folder on disk or in a bucket.
 type Location struct {
@@ -29,9 +21,6 @@ type Location struct {
 	host   string // the bucket, or the storage account
 	path   string // on disk it is absolute; in a bucket it has no slash at either end
 }
-
-// schemes maps each spelling that a source may have to the usual one.
-var schemes = map[string]string{"s3": "s3", "s3a": "s3", "s3n": "s3", "gs": "gs", "gcs": "gs", "azblob": "azblob"}
 
 // ParseLocation reads the address of an archive. Its errors do not repeat the address, which may hold a secret.
 func ParseLocation(address string) (Location, error) {
@@ -61,35 +50,23 @@ func parse(address string) (Location, error) {
 	}
 	host, prefix, _ := strings.Cut(rest, "/")
 	switch {
-	case schemes[scheme] == "":
+	case bucket.Schemes[scheme] == "":
 		return Location{}, errors.New("the address must be a folder or start with s3://, gs:// or azblob://")
 	case strings.Contains(rest, "?") || strings.Contains(rest, "@") && strings.ContainsAny(host, "@:"):
 		return Location{}, errors.New("an address takes no credentials and no query; credentials come from the environment")
 	case host == "":
 		return Location{}, errors.New("the address has nothing after ://")
 	}
-	return Location{scheme: schemes[scheme], host: host, path: strings.Trim(prefix, "/")}, nil
+	return Location{scheme: bucket.Schemes[scheme], host: host, path: strings.Trim(prefix, "/")}, nil
 }
 
 // Open returns the Store at the location. It makes no request.
-func (l Location) Open(ctx context.Context, role bucket.Role, timeout time.Duration) (Store, error) {
-	opts := remote.Options{Timeout: timeout}
-	var writer bucket.Writer
-	var err error
-	switch l.scheme {
-	case "s3":
-		writer, err = bucket.S3(ctx, l.host, role, opts)
-	case "gs":
-		writer, err = bucket.GCS(ctx, l.host, opts)
-	case "azblob":
-		writer, err = bucket.Azure(l.host, opts)
-	default:
-		return disk.Folder(l.path), nil
+func (l Location) Open(ctx context.Context, opts bucket.Options) (store.Store, error) {
+	if l.scheme == "" {
+		return store.Folder(l.path), nil
 	}
-	if err != nil {
-		return nil, err
-	}
-	return bucket.Prefix{Bucket: writer, Path: strings.TrimPrefix(l.path+"/", "/")}, nil
+	opts.Writable = true
+	return bucket.Open(ctx, l.scheme, l.host+"/"+l.path, opts)
 }
 
 // ReadBy reports whether a source would read the files of an archive at this location.

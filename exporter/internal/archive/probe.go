@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/store"
 )
 
 // ErrUnconditional means that a store replaces a file whatever its version, so that two writers could undo each other's work.
@@ -16,8 +17,8 @@ var ErrUnconditional = errors.New("the store ignores conditions on writes, so on
 
 // Probe does to a small hidden file all that an archive does to its own: it writes, lists, reads and replaces it.
 // The caller may then delete the file. Its name keeps processes that probe at once apart.
-func Probe(ctx context.Context, store Store, name string) error {
-	p := probe{store, name}
+func Probe(ctx context.Context, archive store.Store, name string) error {
+	p := probe{archive, name}
 	if err := p.replace(ctx, "A test of the archive.\n"); err != nil {
 		return err
 	}
@@ -41,7 +42,7 @@ func Probe(ctx context.Context, store Store, name string) error {
 }
 
 type probe struct {
-	store Store
+	store store.Store
 	name  string
 }
 
@@ -75,9 +76,9 @@ func (p probe) replace(ctx context.Context, content string) error {
 
 // find returns the zero Object if the file is not there.
 func (p probe) find(ctx context.Context) (ingest.Object, error) {
-	objects, err := p.store.Files(ctx, "")
-	if i := slices.IndexFunc(objects, func(o ingest.Object) bool { return o.Key == p.name }); i >= 0 {
-		return objects[i], err
+	listing, err := p.store.List(ctx, "", false)
+	if i := slices.IndexFunc(listing.Objects, func(o ingest.Object) bool { return o.Key == p.name }); i >= 0 {
+		return listing.Objects[i], err
 	}
 	return ingest.Object{}, err
 }

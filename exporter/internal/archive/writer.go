@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/store"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/table"
 )
 
@@ -29,7 +30,7 @@ const (
 type Writer struct {
 	Queue    *Queue
 	Ledger   *ledger.Ledger
-	Store    Store
+	Store    store.Store
 	Interval time.Duration
 	Shard    ledger.Shard
 	Log      *slog.Logger

@@ -8,10 +8,10 @@ import (
 	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/bucket/disk"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/privacy"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/store"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
 )
 
@@ -24,7 +24,7 @@ func writerTo(t *testing.T, folder string, limit int64) (*Writer, *strings.Build
 	log := new(strings.Builder)
 	w := &Writer{
 		Ledger:  state,
-		Store:   disk.Folder(folder),
+		Store:   store.Folder(folder),
 		Log:     slog.New(slog.NewTextHandler(log, nil)),
 		Written: func(string, int) {},
 		Failed:  func() {},

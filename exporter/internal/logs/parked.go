@@ -7,14 +7,13 @@ import (
 	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/retry"
 )
 
-const (
-	// A restart often follows a change of settings, so every parked record is offered again. The first poll goes first.
-	retryAfterStart = 5 * time.Second
-	firstRetry      = 5 * time.Minute
-	longestRetry    = 24 * time.Hour
-)
+// A restart often follows a change of settings, so every parked record is offered again. The first poll goes first.
+const retryAfterStart = 5 * time.Second
+
+var parkedBackoff = retry.Backoff{First: 5 * time.Minute, Limit: 24 * time.Hour}
 
 // parkedSegment describes a segment of refused records. Its schedule is kept only in memory.
 type parkedSegment struct {
@@ -48,7 +47,7 @@ func (s *Sender) park(key string, records []*record, retries int) {
 
 // nextRetry doubles the wait with each retry. Rounding makes small segments fall due together, so that they are merged.
 func nextRetry(now time.Time, retries int) time.Time {
-	wait := min(firstRetry<<min(retries, 16), longestRetry)
+	wait := parkedBackoff.ExactDelay(retries + 1)
 	return now.Add(wait).Round(wait)
 }
 
@@ -135,7 +134,7 @@ func (s *Sender) loadParked(due []parkedSegment) (*batch, error) {
 // endpoint has lately taken others. One that refuses everything has the fault itself.
 func (s *Sender) withoutExpired(refused []*record) []*record {
 	now := s.Now()
-	if now.Sub(s.lastAccepted) > longestRetry {
+	if now.Sub(s.lastAccepted) > parkedBackoff.Limit {
 		return refused
 	}
 	kept := slices.DeleteFunc(refused, func(r *record) bool { return now.Sub(r.observed) > s.Outbox.opts.Horizon })

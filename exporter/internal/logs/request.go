@@ -10,11 +10,10 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/exporter/internal/metrics"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/exporter/internal/otlp"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/retry"
 )
 
 const (
-	firstBackoff  = 250 * time.Millisecond
-	maxBackoff    = 30 * time.Second
 	maxRetryAfter = 15 * time.Minute
 
 	minRequestLimit = 16 << 10
@@ -22,10 +21,12 @@ const (
 	maxServerErrors = 5
 )
 
+var requestBackoff = retry.Backoff{First: 250 * time.Millisecond, Limit: 30 * time.Second}
+
 // send repeats a request until the endpoint has judged its records, and reports whether it took them.
 func (d *delivery) send(ctx context.Context, records []*record) bool {
 	serverErrors := 0
-	for backoff := firstBackoff; d.err == nil && !d.gaveWay; backoff = min(2*backoff, maxBackoff) {
+	for attempt := 1; d.err == nil && !d.gaveWay; attempt++ {
 		result := d.request(ctx, records)
 		switch {
 		case result.Verdict == otlp.Acknowledged:
@@ -48,7 +49,7 @@ func (d *delivery) send(ctx context.Context, records []*record) bool {
 				continue
 			}
 		}
-		d.backOff(ctx, result, backoff)
+		d.backOff(ctx, result, requestBackoff.Delay(attempt))
 	}
 	return false
 }
@@ -94,13 +95,13 @@ func (d *delivery) noteAccepted(records []*record, result otlp.Result) {
 	}
 }
 
-func (d *delivery) backOff(ctx context.Context, result otlp.Result, backoff time.Duration) {
+func (d *delivery) backOff(ctx context.Context, result otlp.Result, wait time.Duration) {
 	d.warn("cannot send log records; they wait in the outbox", "err", result.Err)
 	if d.err == nil {
 		d.err = d.commit(ctx) // The wait may be long, so earlier batches leave the queue first.
 	}
 	if d.err == nil {
-		d.err = sleep(ctx, max(backoff-rand.N(backoff/4), min(result.RetryAfter, maxRetryAfter)))
+		d.err = retry.Sleep(ctx, max(wait, min(result.RetryAfter, maxRetryAfter)))
 	}
 	d.gaveWay = d.parked && d.Outbox.Stats().Records > 0
 }

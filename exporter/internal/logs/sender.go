@@ -11,6 +11,7 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/exporter/internal/metrics"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/exporter/internal/otlp"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/retry"
 )
 
 const (
@@ -178,7 +179,7 @@ func (s *Sender) commit(ctx context.Context) error {
 		if errors.Is(err, ledger.ErrDamaged) {
 			return err
 		}
-		if err := sleep(ctx, time.Second); err != nil {
+		if err := retry.Sleep(ctx, time.Second); err != nil {
 			return err
 		}
 	}
@@ -201,12 +202,4 @@ func (s *Sender) warn(message string, args ...any) {
 		s.lastWarned[message] = now
 		s.Log.Warn(message, args...)
 	}
-}
-
-func sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-ctx.Done():
-	case <-time.After(d):
-	}
-	return ctx.Err()
 }

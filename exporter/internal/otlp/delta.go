@@ -10,6 +10,8 @@ import (
 	"go.opentelemetry.io/otel/attribute"
 	sdkmetric "go.opentelemetry.io/otel/sdk/metric"
 	"go.opentelemetry.io/otel/sdk/metric/metricdata"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/retry"
 )
 
 // deltaExporter turns cumulative values into the change since the last push that arrived.
@@ -54,10 +56,8 @@ func newDeltaExporter(ctx context.Context, next sdkmetric.Exporter, producer sdk
 // watchFirstPass does not wait for the next push, which would take the events in between for history.
 func (d *deltaExporter) watchFirstPass(ctx context.Context) {
 	for !d.skipHistory(ctx) {
-		select {
-		case <-ctx.Done():
+		if retry.Sleep(ctx, 50*time.Millisecond) != nil {
 			return
-		case <-time.After(50 * time.Millisecond):
 		}
 	}
 }

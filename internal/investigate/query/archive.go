@@ -123,7 +123,7 @@ func listFindings(ctx context.Context, p *command.Pass, addresses []string, peri
 func readFindingsFile(ctx context.Context, file storedFile, emit func([]table.Finding) error) error {
 	content := make([]byte, file.object.Size)
 	var rows []table.Finding
-	_, err := file.readAt(ctx, content, 0)
+	_, err := file.content(ctx).ReadAt(content, 0)
 	if err == nil {
 		err = table.ReadFindings(bytes.NewReader(content), file.object.Size, func(row table.Finding) error {
 			rows = append(rows, row)

@@ -11,6 +11,7 @@ import (
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/investigate/ordered"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/store"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/table"
 )
 
@@ -66,7 +67,10 @@ func openDataset(ctx context.Context, feeds []ingest.Feed, period table.Period, 
 	return d
 }
 
-var errNotParquet = errors.New("the source holds something other than Parquet files")
+var (
+	errNotParquet = errors.New("the source holds something other than Parquet files")
+	errDeleted    = errors.New("it was deleted while it was read")
+)
 
 // listParquet returns the source's files that can hold events of the period.
 func listParquet(ctx context.Context, source ingest.Source, period table.Period) (files []storedFile, err error) {
@@ -141,50 +145,25 @@ func (d *dataset) survey(ctx context.Context, listed []storedFile, learned *name
 
 func (f storedFile) location() string { return f.source.Locate(f.object.Key) }
 
-func (f storedFile) open(ctx context.Context) (*table.Reader, error) {
-	return table.NewReader(readerAt(func(p []byte, offset int64) (int, error) { return f.readAt(ctx, p, offset) }), f.object.Size)
+func (f storedFile) content(ctx context.Context) io.ReaderAt {
+	return store.ReaderAt(ctx, f.ranges, f.object)
 }
 
-type readerAt func(p []byte, offset int64) (int, error)
-
-func (read readerAt) ReadAt(p []byte, offset int64) (int, error) { return read(p, offset) }
-
-func (f storedFile) readAt(ctx context.Context, p []byte, offset int64) (int, error) {
-	length := min(int64(len(p)), f.object.Size-offset)
-	if length <= 0 {
-		return 0, io.EOF
-	}
-	body, err := f.ranges.OpenRange(ctx, f.object, offset, length)
-	if err != nil {
-		return 0, err
-	}
-	defer body.Close()
-	n, err := io.ReadFull(body, p[:length])
-	if err == nil && n < len(p) {
-		return n, io.EOF
-	}
-	return n, err
+func (f storedFile) open(ctx context.Context) (*table.Reader, error) {
+	return table.NewReader(f.content(ctx), f.object.Size)
 }
 
 // withLatest calls read, and calls it again with the new version if the file was replaced meanwhile.
-// A running archive replaces the day's last file with one that has more rows.
 func (f storedFile) withLatest(ctx context.Context, read func(storedFile) error) error {
-	const maxAttempts = 4
-	for attempt := 1; ; attempt++ {
+	return table.WhileReplaced(ctx, func() error {
 		err := read(f)
-		if !wasReplaced(err) || attempt == maxAttempts {
+		if !ingest.IsStale(err) {
 			return err
 		}
-		f, err = f.relist(ctx)
-		if err != nil {
-			return err
-		}
-	}
-}
-
-// wasReplaced includes ErrGone, which is how GCS answers for a version that has been replaced.
-func wasReplaced(err error) bool {
-	return errors.Is(err, ingest.ErrReplaced) || errors.Is(err, ingest.ErrGone)
+		latest, listErr := f.relist(ctx)
+		f = latest
+		return cmp.Or(listErr, err)
+	})
 }
 
 // relist returns the file's present version.
@@ -196,7 +175,7 @@ func (f storedFile) relist(ctx context.Context) (storedFile, error) {
 	files, err := listParquet(ctx, f.source, day)
 	at := slices.IndexFunc(files, func(other storedFile) bool { return other.object.Key == f.object.Key })
 	if at < 0 {
-		return f, cmp.Or(err, ingest.ErrGone)
+		return f, cmp.Or(err, errDeleted)
 	}
 	return files[at], nil
 }

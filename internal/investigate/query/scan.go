@@ -96,7 +96,7 @@ func (s *scan) readGroup(ctx context.Context, file *parquetFile, open func() (*t
 	if err == nil {
 		err = reader.Events(group, s.query, visit)
 	}
-	if !wasReplaced(err) {
+	if !ingest.IsStale(err) {
 		return err
 	}
 	return file.withLatest(ctx, func(latest storedFile) error {

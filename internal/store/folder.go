@@ -1,5 +1,4 @@
-// Package disk keeps the files of a table in a folder, with the guarantees that a bucket gives.
-package disk
+package store
 
 import (
 	"context"
@@ -15,37 +14,35 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
 )
 
-// Folder is the path of a folder. It is made when the first file is put.
+// Folder is a Store on disk, with the guarantees that a bucket gives. It is made when the first file is put.
 type Folder string
 
 // Locate returns the path of a key.
 func (f Folder) Locate(key string) string { return filepath.Join(string(f), filepath.FromSlash(key)) }
 
-// Files returns the files directly in a subfolder, whose name is empty or ends in a slash.
-func (f Folder) Files(_ context.Context, folder string) ([]ingest.Object, error) {
+// List implements Reader, but gives only the files directly in the folder.
+func (f Folder) List(_ context.Context, folder string, _ bool) (Listing, error) {
+	var listing Listing
 	entries, err := os.ReadDir(f.Locate(folder))
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil, nil
+		return listing, nil
 	}
-	if err != nil {
-		return nil, withoutPath(err)
-	}
-	var objects []ingest.Object
 	for _, entry := range entries {
 		key := folder + entry.Name()
 		// Put refuses to replace a file that is left out here, since its version is then unknown.
 		if info, err := os.Stat(f.Locate(key)); err == nil && info.Mode().IsRegular() {
-			objects = append(objects, ingest.Object{Key: key, Version: versionOf(info), Size: info.Size(), Modified: info.ModTime()})
+			o := ingest.Object{Key: key, Version: versionOf(info), Size: info.Size(), Modified: info.ModTime()}
+			listing.Objects = append(listing.Objects, o)
 		}
 	}
-	return objects, nil
+	return listing, withoutPath(err)
 }
 
 func versionOf(info fs.FileInfo) string {
 	return fmt.Sprintf("%x-%x", info.Size(), info.ModTime().UnixNano())
 }
 
-// OpenRange implements ingest.RangeReader.
+// OpenRange implements Reader.
 func (f Folder) OpenRange(_ context.Context, o ingest.Object, offset, length int64) (io.ReadCloser, error) {
 	file, err := os.Open(f.Locate(o.Key))
 	if errors.Is(err, fs.ErrNotExist) {
@@ -61,13 +58,24 @@ func (f Folder) OpenRange(_ context.Context, o ingest.Object, offset, length int
 	if err != nil {
 		return nil, errors.Join(err, file.Close())
 	}
+	return Section(file, offset, length)
+}
+
+// Section returns length bytes of a file from offset, or ToEnd. Closing it closes the file.
+func Section(file *os.File, offset, length int64) (io.ReadCloser, error) {
+	if _, err := file.Seek(offset, io.SeekStart); err != nil {
+		return nil, errors.Join(err, file.Close())
+	}
+	if length == ToEnd {
+		return file, nil
+	}
 	return struct {
 		io.Reader
 		io.Closer
-	}{io.NewSectionReader(file, offset, length), file}, nil
+	}{io.LimitReader(file, length), file}, nil
 }
 
-// Put stores a file whole or not at all, if it still has the given version. The empty version is that of no file.
+// Put implements Store.
 func (f Folder) Put(ctx context.Context, key string, content *io.SectionReader, version string) error {
 	path := f.Locate(key)
 	if err := makeFolder(filepath.Dir(path)); err != nil {

@@ -1,4 +1,4 @@
-package gcs_test
+package objectstore_test
 
 import (
 	"testing"

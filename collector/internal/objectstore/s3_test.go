@@ -1,4 +1,4 @@
-package s3_test
+package objectstore_test
 
 import (
 	"fmt"

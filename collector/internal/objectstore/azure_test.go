@@ -1,4 +1,4 @@
-package azure_test
+package objectstore_test
 
 import (
 	"fmt"
