@@ -3,8 +3,21 @@ run:
   build-tags: [release]
   timeout: 20m
 linters:
-  enable: [bodyclose, copyloopvar, errorlint, forcetypeassert, gocritic, misspell, nolintlint, revive, unconvert, usestdlibvars, wastedassign]
+  enable: [bodyclose, copyloopvar, depguard, errorlint, forcetypeassert, gocritic, misspell, nolintlint, revive, unconvert, usestdlibvars, wastedassign]
   settings:
+    depguard:
+      rules:
+        shared:
+          files: ["${base-path}/internal/**", "${base-path}/audit/**"]
+          deny:
+            - {pkg: github.com/databricks-audit-exporter/databricks-audit-exporter/collector, desc: "imports point one way, as docs/design.md says"}
+            - {pkg: github.com/databricks-audit-exporter/databricks-audit-exporter/exporter, desc: "imports point one way, as docs/design.md says"}
+          allow: [github.com/databricks-audit-exporter/databricks-audit-exporter/collector/eventtest]
+          list-mode: lax
+        collector:
+          files: ["${base-path}/collector/**"]
+          deny:
+            - {pkg: github.com/databricks-audit-exporter/databricks-audit-exporter/exporter, desc: "imports point one way, as docs/design.md says"}
     nolintlint: {require-explanation: true, require-specific: true}
     staticcheck:
       dot-import-whitelist: [github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit]

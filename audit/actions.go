@@ -41,8 +41,8 @@ const (
 	captured                       // from a whole record of a real workspace
 )
 
-// meaning is what the tables say of one action of one service.
-type meaning struct {
+// Meaning is what is known of one action of one service.
+type Meaning struct {
 	operation     string // empty if the action has no securable
 	securableType string
 	onVolumeFile  bool
@@ -61,9 +61,9 @@ var emptyStatuses = []struct {
 	{filesystem, "directoriesHead", 500, live},
 }
 
-// meaningOf searches the tables, ignoring letter case. The Interpreter caches its answers.
-func meaningOf(service, action string) *meaning {
-	m := &meaning{targets: targetRulesOf(service, action)}
+// MeaningOf searches the tables, ignoring letter case. That is slow, so keep the answer.
+func MeaningOf(service, action string) *Meaning {
+	m := &Meaning{targets: targetRulesOf(service, action)}
 	switch {
 	case strings.EqualFold(service, unityCatalog):
 		m.operation, m.securableType = classifyCatalogAction(action)

@@ -94,7 +94,7 @@ const (
 // Outcomes lists the values of Event.Outcome.
 func Outcomes() []string { return []string{Success, Denied, Error, None} }
 
-func outcomeOf(e *Event, m *meaning) string {
+func outcomeOf(e *Event, m *Meaning) string {
 	code := e.StatusCode
 	switch {
 	case e.Status == None || code != 0 && code == m.emptyStatus:

@@ -12,7 +12,7 @@ type Interpreter struct {
 	classifier    *Classifier
 	classes       memo.Cache[string, string]      // by actor
 	markedClasses memo.Cache[string, string]      // by actor, for those that an event marks as service principals
-	meanings      memo.Cache[memo.Pair, *meaning] // by service and action
+	meanings      memo.Cache[memo.Pair, *Meaning] // by service and action
 }
 
 // NewInterpreter returns an Interpreter. classifier may be nil.
@@ -23,8 +23,10 @@ func NewInterpreter(classifier *Classifier) *Interpreter { return &Interpreter{c
 //
 // For an event that is read back from an export, set those fields to what the export
 // says first. They stay where redaction has removed what they were worked out from.
-func (in *Interpreter) Interpret(e *Event) {
-	m := in.meaningOf(e)
+func (in *Interpreter) Interpret(e *Event) { in.InterpretAs(e, in.meaningOf(e)) }
+
+// InterpretAs is Interpret for a caller that already has the Meaning of the event's service and action.
+func (in *Interpreter) InterpretAs(e *Event, m *Meaning) {
 	exported := takeExportedMeaning(e)
 	e.Outcome = outcomeOf(e, m)
 	in.identify(e, &exported)
@@ -46,11 +48,11 @@ func (in *Interpreter) Interpret(e *Event) {
 	}
 }
 
-func (in *Interpreter) meaningOf(e *Event) *meaning {
+func (in *Interpreter) meaningOf(e *Event) *Meaning {
 	key := memo.Pair{e.Service, e.Action}
 	m, ok := in.meanings.Get(key)
 	if !ok {
-		m = meaningOf(e.Service, e.Action)
+		m = MeaningOf(e.Service, e.Action)
 		in.meanings.Put(key.Clone(), m)
 	}
 	return m

@@ -116,7 +116,7 @@ func typeAsLabel(logged string, accepted bool) string {
 }
 
 // findSecurables fills in the securables of a Unity Catalog event.
-func (e *Event) findSecurables(m *meaning) {
+func (e *Event) findSecurables(m *Meaning) {
 	var c clues
 	c.readParams(e.Params)
 	e.Securable = c.securable(m.securableType, operationOf(e, m, &c), e.Outcome)
@@ -129,7 +129,7 @@ func (e *Event) findSecurables(m *meaning) {
 }
 
 // operationOf settles the operations that depend on the event.
-func operationOf(e *Event, m *meaning, c *clues) string {
+func operationOf(e *Event, m *Meaning, c *clues) string {
 	switch m.operation {
 	case vending:
 		return accessFor(c[roleOperation], Other)
@@ -227,7 +227,7 @@ func (e *Event) addListedSecurables(list string) {
 }
 
 // findVolume fills in the securable of an event on a file, if the file is in a volume.
-func (e *Event) findVolume(m *meaning) {
+func (e *Event) findVolume(m *Meaning) {
 	path := e.Target.Name
 	nextFolder := func() (folder string) {
 		folder, path, _ = strings.Cut(strings.TrimLeft(path, "/"), "/")

@@ -7,12 +7,11 @@ import (
 	"fmt"
 	"io"
 	"iter"
-	"log/slog"
 	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
 )
 
 // Config says what Read reads.
@@ -35,14 +34,17 @@ func Read(ctx context.Context, config Config) iter.Seq2[audit.Event, error] {
 	return func(yield func(audit.Event, error) bool) {
 		ctx, cancel := context.WithCancel(ctx)
 		defer cancel()
-		sink := &copyingSink{batches: make(chan copiedBatch), done: ctx.Done()}
+		batches := make(chan copiedBatch)
 		var failures []error
 		go func() {
-			defer close(sink.batches)
-			failures = readAll(ctx, config, sink)
+			defer close(batches)
+			failures = readAll(ctx, config, func(b *pipeline.Batch) error {
+				batches <- copyOf(b)
+				return nil
+			})
 		}()
 		wanted := true
-		for batch := range sink.batches {
+		for batch := range batches {
 			wanted = wanted && batch.yieldTo(yield)
 			if !wanted {
 				cancel()
@@ -55,7 +57,7 @@ func Read(ctx context.Context, config Config) iter.Seq2[audit.Event, error] {
 }
 
 // readAll returns what kept sources or objects from being read.
-func readAll(ctx context.Context, config Config, sink ingest.Sink) []error {
+func readAll(ctx context.Context, config Config, sink pipeline.SinkFunc) []error {
 	if len(config.Sources) == 0 {
 		return []error{errors.New("collector.Config names no source")}
 	}
@@ -69,7 +71,7 @@ func readAll(ctx context.Context, config Config, sink ingest.Sink) []error {
 	for i := range feeds {
 		feeds[i].Since.Time = config.Since
 	}
-	status, err := readOnce(ctx, ingest.Options{Feeds: feeds, Sink: sink, Until: config.Until})
+	status, err := readOnce(ctx, sink, ingest.Options{Feeds: feeds, Until: config.Until})
 	if err != nil {
 		return []error{err}
 	}
@@ -83,37 +85,28 @@ func readAll(ctx context.Context, config Config, sink ingest.Sink) []error {
 	return failures
 }
 
-// readOnce makes one silent pass, with a ledger that is thrown away.
-func readOnce(ctx context.Context, opts ingest.Options) (status ingest.Status, err error) {
-	opts.Ledger, err = ledger.Temporary()
+// readOnce makes one pass without rules.
+func readOnce(ctx context.Context, sink pipeline.Sink, opts ingest.Options) (_ ingest.Status, err error) {
+	stage, err := pipeline.Temporary(nil)
 	if err != nil {
-		return status, err
+		return ingest.Status{}, err
 	}
-	defer func() { err = errors.Join(err, opts.Ledger.Close()) }()
-	opts.Failed = func(string, string) {}
-	opts.Log = slog.New(slog.DiscardHandler)
-	opts.Now = time.Now
-	c, err := New(opts)
+	defer func() { err = errors.Join(err, stage.Ledger.Close()) }()
+	c, err := New(stage, sink, opts)
 	if err != nil {
-		return status, err
+		return ingest.Status{}, err
 	}
 	err = c.Once(ctx)
 	return c.Status(), cmp.Or(err, ctx.Err())
 }
 
-// copyingSink hands copies of each batch to the goroutine that called Read.
-type copyingSink struct {
-	ingest.Stateless
-	batches chan copiedBatch
-	done    <-chan struct{}
-}
-
+// copiedBatch goes to the goroutine that called Read.
 type copiedBatch struct {
 	events []audit.Event
 	errs   []error
 }
 
-func (s *copyingSink) Consume(b *ingest.Batch) {
+func copyOf(b *pipeline.Batch) copiedBatch {
 	batch := copiedBatch{events: make([]audit.Event, len(b.Accepted))}
 	for i, e := range b.Accepted {
 		batch.events[i] = e.Clone()
@@ -121,10 +114,7 @@ func (s *copyingSink) Consume(b *ingest.Batch) {
 	for _, reject := range b.Rejected {
 		batch.errs = append(batch.errs, fmt.Errorf("%s: %w", reject.Place(), reject.Fault))
 	}
-	select {
-	case s.batches <- batch:
-	case <-s.done:
-	}
+	return batch
 }
 
 // yieldTo reports whether the caller wants more.

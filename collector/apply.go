@@ -5,23 +5,29 @@ import (
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/collector/internal/frame"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/retry"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/seen"
 )
 
-// apply hands a decoded job's new events and rejects to the Sink, and moves its object's position past
-// it. The next commit saves both together. The caller holds applyMu, and queue.go decides when that is.
+// maxUnsaved is how many fingerprints may wait for a commit.
+const maxUnsaved = 300 << 10
+
+// apply takes a decoded job through the Stage and to the Sink, and moves its object's position past
+// it. The next commit saves it all together. The caller holds applyMu, and queue.go decides when that is.
 func (c *Collector) apply(ctx context.Context, j *job) error {
 	if err := c.waitForCapacity(ctx); err != nil || ctx.Err() != nil {
 		return err
 	}
 	r := j.reading
-	j.batch = ingest.Batch{
+	j.batch = pipeline.Batch{
 		Source: r.feed.name, Format: j.chunk.Format, FirstPass: r.firstPass, ReadAt: c.Now(),
 		Accepted: j.batch.Accepted[:0], Filtered: j.filtered,
 	}
-	if err := c.deduplicate(j); err != nil {
+	if err := c.stage.Process(j.events, &j.batch); err != nil {
 		return err
 	}
+	j.noteVerdicts()
 	if r.feed.stream != nil {
 		c.advancePartition(j)
 	} else {
@@ -31,18 +37,17 @@ func (c *Collector) apply(ctx context.Context, j *job) error {
 		c.advanceObject(j)
 	}
 	c.warnAboutFile(j)
-	c.Sink.Consume(&j.batch)
-	return nil
+	return c.sink.Consume(&j.batch)
 }
 
 // waitForCapacity commits when memory calls for it, and waits while the Sink is full.
 func (c *Collector) waitForCapacity(ctx context.Context) error {
-	switch backpressure := c.Sink.Backpressure(c.Now()); {
-	case backpressure == ingest.Pause:
+	switch backpressure := c.sink.Backpressure(c.Now()); {
+	case backpressure == pipeline.Pause:
 		return c.pause(ctx)
-	case c.seen.full():
+	case c.stage.Seen.Full():
 		return c.commit(ctx)
-	case backpressure == ingest.CommitNow, c.seen.unsaved >= maxUnsaved:
+	case backpressure == pipeline.CommitNow, c.stage.Seen.Unsaved() >= maxUnsaved:
 		return c.beginCommit(ctx)
 	}
 	return nil
@@ -51,7 +56,7 @@ func (c *Collector) waitForCapacity(ctx context.Context) error {
 // pause keeps committing while it waits, because a Sink makes room only with what is committed.
 func (c *Collector) pause(ctx context.Context) error {
 	defer c.paused.Store(false)
-	for ctx.Err() == nil && c.Sink.Backpressure(c.Now()) == ingest.Pause {
+	for ctx.Err() == nil && c.sink.Backpressure(c.Now()) == pipeline.Pause {
 		if err := c.commit(ctx); err != nil {
 			return err
 		}
@@ -61,29 +66,19 @@ func (c *Collector) pause(ctx context.Context) error {
 	return nil
 }
 
-// deduplicate puts the events that have not been seen before in the job's batch.
-func (c *Collector) deduplicate(j *job) error {
+// noteVerdicts rejects the events that the Stage could not judge, and notes the days of the others.
+func (j *job) noteVerdicts() {
 	for i := range j.events {
 		e := &j.events[i]
-		verdict, err := c.seen.add(e)
-		if err != nil {
-			return err
-		}
-		switch verdict {
-		case fresh:
-			j.batch.Accepted = append(j.batch.Accepted, e)
-		case duplicate:
-			j.batch.Duplicates++
-		case forgotten:
-			j.rejects = append(j.rejects, badRecord{line: j.lines[i], hash: e.Fingerprint.Lo, fault: &ingest.Fault{
-				Reason: ingest.PastHorizon,
-				Cause:  "the event is older than --horizon, so it cannot be told from one that was counted",
-			}})
+		if e.Verdict != seen.Forgotten {
+			j.reading.days.include(ingest.DayOf(e.Time))
 			continue
 		}
-		j.reading.days.include(ingest.DayOf(e.Time))
+		j.rejects = append(j.rejects, badRecord{line: e.Line, hash: e.Fingerprint.Lo, fault: &ingest.Fault{
+			Reason: ingest.PastHorizon,
+			Cause:  "the event is older than --horizon, so it cannot be told from one that was counted",
+		}})
 	}
-	return nil
 }
 
 // advanceObject moves the object's position past the job.

@@ -1,5 +1,5 @@
 // Package collector is the read loop. It lists sources, reads what is new, decodes it
-// on every core, and drops duplicates. It commits the read positions, the fingerprints
+// on every core, and takes it through a pipeline.Stage. It commits the read positions, the Stage
 // and whatever its Sink has made of the events in one transaction.
 //
 // Other programs call Read. To follow an event through the code, read these files in order:
@@ -7,41 +7,48 @@
 //	feed.go    lists a source and picks the objects that are due
 //	read.go    opens an object and cuts it into chunks of records
 //	decode.go  turns a chunk into events
-//	apply.go   drops duplicates and hands the rest to the Sink
+//	apply.go   has the Stage drop repeats, name ids and detect, and hands the result to the Sink
 //
 // commit.go then saves the result.
 package collector
 
 import (
+	"cmp"
 	"context"
+	"log/slog"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"golang.org/x/text/encoding"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
 
 // Collector reads its feeds into its Sink.
 type Collector struct {
 	ingest.Options
+	ledger   *ledger.Ledger
 	feeds    []*feed
 	codePage encoding.Encoding // nil unless Options.Encoding names one
 
-	jobs, decoders sync.Pool
-	poison         bool // overwrite a job's buffers when it is recycled
-	queue          queue
-	commitDone     chan struct{} // signalled when the pending commit has its result
+	jobs, workers sync.Pool
+	poison        bool // overwrite a job's buffers when it is recycled
+	queue         queue
+	commitDone    chan struct{} // signalled when the pending commit has its result
 
 	paused, commitFailing atomic.Bool
 
-	// applyMu guards the Sink and the fields below.
+	// applyMu guards the fields below.
 	applyMu   sync.Mutex
+	stage     *pipeline.Stage
+	sink      pipeline.Sink
+	progress  map[string]progress // by source
 	stop      context.CancelFunc
 	fatal     error
-	seen      *fingerprintSet
 	rejects   *rejectLog
 	warned    map[string][]string // for each warning, the subjects that it has been logged for
 	unsaved   changes
@@ -49,13 +56,24 @@ type Collector struct {
 	baselined bool
 }
 
-// New loads the collector's part of the ledger.
-func New(opts ingest.Options) (*Collector, error) {
+// New loads the collector's part of the Stage's ledger. Other programs use Read.
+func New(stage *pipeline.Stage, sink pipeline.Sink, opts ingest.Options) (*Collector, error) {
+	opts.Log = cmp.Or(opts.Log, slog.New(slog.DiscardHandler))
+	if opts.Now == nil {
+		opts.Now = time.Now
+	}
+	if opts.Failed == nil {
+		opts.Failed = func(string, string) {}
+	}
 	c := &Collector{
 		Options:    opts,
+		ledger:     stage.Ledger,
+		stage:      stage,
+		sink:       sink,
+		progress:   map[string]progress{},
 		poison:     raceBuild,
 		commitDone: make(chan struct{}, 1),
-		rejects:    newRejectLog(opts.Ledger),
+		rejects:    newRejectLog(stage.Ledger),
 		warned:     map[string][]string{},
 		unsaved:    changes{objects: map[string]objectState{}, sources: map[string]sourceState{}},
 	}
@@ -66,8 +84,7 @@ func New(opts ingest.Options) (*Collector, error) {
 		}
 		c.codePage = page
 	}
-	err := opts.Ledger.View(func(tx *ledger.Tx) {
-		c.seen = loadFingerprints(opts.Ledger, tx)
+	err := c.ledger.View(func(tx *ledger.Tx) {
 		for _, f := range opts.Feeds {
 			c.feeds = append(c.feeds, c.loadFeed(tx, f))
 		}
@@ -96,6 +113,16 @@ func (c *Collector) Once(ctx context.Context) error {
 		shareDayOrder(c.feeds)
 	}
 	return c.runFeeds(ctx, (*feed).pollUntilStable)
+}
+
+// Rewind forgets how far the feeds have been read, so that the next Collector
+// on the same Stage can read another period of them.
+func (c *Collector) Rewind() error {
+	return c.ledger.Update(func(tx *ledger.Tx) {
+		for _, table := range []ledger.Table{sourcesTable, objectsTable, rejectsTable} {
+			tx.DeleteRange(table, "", "\xff") // No source's name starts with that byte, which is not UTF-8.
+		}
+	})
 }
 
 // runFeeds runs work for each feed in a goroutine, and commits until all have returned.

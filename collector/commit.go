@@ -9,7 +9,9 @@ import (
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/retry"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/seen"
 )
 
 // commitEvery groups the work of a long poll into commits.
@@ -82,7 +84,7 @@ func (c *Collector) commit(ctx context.Context) error {
 	if err := c.finishCommit(ctx); err != nil {
 		return err
 	}
-	c.seen.trim()
+	c.stage.Seen.Trim()
 	c.rejects.trim()
 	return nil
 }
@@ -93,18 +95,18 @@ func (c *Collector) beginCommit(ctx context.Context) error {
 	if err := c.finishCommit(ctx); err != nil {
 		return err
 	}
-	unsaved := len(c.unsaved.objects) + len(c.unsaved.sources) + c.seen.unsaved + len(c.rejects.changed)
-	if c.Sink.Backpressure(c.Now()) == ingest.NoBackpressure && unsaved == 0 {
+	unsaved := len(c.unsaved.objects) + len(c.unsaved.sources) + c.stage.Seen.Unsaved() + len(c.rejects.changed)
+	if c.sink.Backpressure(c.Now()) == pipeline.NoBackpressure && unsaved == 0 {
 		return nil
 	}
 	p := &pendingCommit{changes: &ledger.Changes{}, expiry: c.takeExpiry(), result: make(chan error, 1)}
 	c.unsaved.save(p.changes)
-	c.seen.save(p.changes)
+	c.stage.Save(p.changes)
 	c.rejects.save(p.changes)
-	p.publish = c.Sink.Save(p.changes)
+	p.publish = c.sink.Save(p.changes)
 	c.pending = p
 	go func() {
-		p.result <- p.write(c.Ledger)
+		p.result <- p.write(c.ledger)
 		select {
 		case c.commitDone <- struct{}{}:
 		default:
@@ -133,7 +135,7 @@ func (p *pendingCommit) write(l *ledger.Ledger) error {
 		tx.ReleaseMemory()
 	})
 	if err == nil {
-		_ = purgeDays(l, p.expiredDays) // the commit stands, and the next expiry tries again
+		_ = seen.PurgeDays(l, p.expiredDays) // the commit stands, and the next expiry tries again
 	}
 	return err
 }
@@ -156,12 +158,12 @@ func (c *Collector) finishCommit(ctx context.Context) error {
 			c.Log.Error("cannot save the state, so reading is paused; nothing is lost; check the disk's free space", "err", err)
 		}
 		_ = retry.Sleep(ctx, commitBackoff.Delay(attempts)) // When ctx ends, it has one last try.
-		err = p.write(c.Ledger)
+		err = p.write(c.ledger)
 	}
 	if c.commitFailing.Swap(false) {
 		c.Log.Info("the state can be saved again")
 	}
-	c.seen.forget(p.expiredDays)
+	c.stage.Seen.Forget(p.expiredDays)
 	p.publish()
 	return nil
 }

@@ -10,12 +10,12 @@ import (
 	"testing"
 	"time"
 
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/rig"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/collector/internal/frame"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/kafkatest"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/rig"
 )
 
 // sourceFixture is a source under test. deliver sets the events of a file, or of whatever stands for one.

@@ -7,6 +7,7 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/collector/internal/decode"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/collector/internal/frame"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
 )
 
 // job is one chunk of records, from the time it is read until it is applied.
@@ -20,14 +21,13 @@ type job struct {
 
 	file     decode.File
 	arena    decode.Arena
-	events   []audit.Event
-	lines    []int64 // the line of each event
+	events   []pipeline.Event
 	filtered int
 	rejects  []badRecord
 	sample   string // the text of one record that is an event
 	hasActor bool   // at least one event names its actor
 
-	batch ingest.Batch
+	batch pipeline.Batch
 }
 
 func (c *Collector) newJob(r *reading) *job {
@@ -54,20 +54,31 @@ func (c *Collector) recycle(j *job) {
 	}
 }
 
+// worker is what one core needs to decode and match events.
+type worker struct {
+	*pipeline.Worker
+	decoder *decode.Decoder
+}
+
 // decodeJob replaces the job's events and rejects with those of records. It runs on any core.
 func (c *Collector) decodeJob(j *job, records []frame.Record) {
-	decoder, ok := c.decoders.Get().(*decode.Decoder)
+	w, ok := c.workers.Get().(*worker)
 	if !ok {
-		decoder = decode.NewDecoder(c.Classes)
+		w = &worker{Worker: pipeline.NewWorker(c.Classes, c.stage.Rules)}
+		w.decoder = decode.NewDecoder(w.Worker)
 	}
-	defer c.decoders.Put(decoder)
+	defer c.workers.Put(w)
 	j.arena.Reset()
-	j.events, j.lines, j.rejects = j.events[:0], j.lines[:0], j.rejects[:0]
+	j.events = j.events[:0]
+	j.rejects = j.rejects[:0]
 	j.filtered = 0
 	j.sample = ""
 	j.hasActor = false
 	for _, record := range records {
-		c.decodeRecord(decoder, j, record)
+		c.decodeRecord(w.decoder, j, record)
+	}
+	for i := range j.events {
+		w.Match(&j.events[i])
 	}
 }
 
@@ -86,12 +97,12 @@ func (c *Collector) decodeRecord(decoder *decode.Decoder, j *job, record frame.R
 	}
 	j.sample = record.Text
 	j.hasActor = j.hasActor || e.Actor != ""
-	if c.filtersOut(j.reading, e) {
+	if c.filtersOut(j.reading, &e.Event) {
 		j.filtered++
 		return
 	}
+	e.Line = record.Line
 	j.events = extended
-	j.lines = append(j.lines, record.Line)
 }
 
 // reopenOrReject decodes the records inside one that is not an event itself, such as a log store's wrapper.

@@ -7,6 +7,7 @@ import (
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/seen"
 )
 
 // expire notes that a source's horizon has moved, after a sweep that found listed.
@@ -36,14 +37,15 @@ func (c *Collector) takeExpiry() *expiry {
 	if c.unsaved.swept == nil {
 		return nil
 	}
-	e := &expiry{swept: c.unsaved.swept, floors: map[string]ingest.Day{}, floor: c.feeds[0].state.floor, horizon: c.Horizon}
+	e := &expiry{swept: c.unsaved.swept, floors: map[string]ingest.Day{}, floor: c.progress[c.feeds[0].name].floor, horizon: c.Horizon}
 	c.unsaved.swept = nil
-	for _, f := range c.feeds {
-		e.floors[f.name] = f.state.floor
-		e.floor = min(e.floor, f.state.floor)
+	for source, p := range c.progress {
+		e.floors[source] = p.floor
+		e.floor = min(e.floor, p.floor)
 	}
 	if e.floor != ingest.NoDay {
-		c.Sink.Expire(e.floor.Start())
+		c.stage.Expire(e.floor.Start())
+		c.sink.Expire(e.floor.Start())
 	}
 	return e
 }
@@ -65,7 +67,7 @@ func (e *expiry) run(tx *ledger.Tx) []ingest.Day {
 		}
 	}
 	dropUnusedRejects(tx, rejectScopes)
-	days := slices.DeleteFunc(storedDays(tx, e.floor), func(day ingest.Day) bool {
+	days := slices.DeleteFunc(seen.StoredDays(tx, e.floor), func(day ingest.Day) bool {
 		for days := range pinned {
 			if days.first <= day && day <= days.last {
 				return true
@@ -73,7 +75,7 @@ func (e *expiry) run(tx *ledger.Tx) []ingest.Day {
 		}
 		return false
 	})
-	forgetDays(tx, days)
+	seen.ForgetDays(tx, days)
 	return days
 }
 

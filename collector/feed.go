@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"sync"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -18,41 +17,23 @@ import (
 // maxAttempts is how many polls of a first pass may fail before the baseline stops waiting for it.
 const maxAttempts = 3
 
-// feed polls one source.
+// feed polls one source. Only its own goroutine changes its fields, and only between reads.
 type feed struct {
 	ingest.Feed
 	c         *Collector
 	name      string
 	stream    ingest.Stream // the Source, if it is one
 	placement placement
+	health    *sourceHealth
 
 	order  *dayOrder
 	listed func() // tells order that this feed has announced its objects
 
-	// These change only while the feed's goroutine holds applyMu.
-	state sourceState
-	ready bool // the baseline need not wait for this feed
-
+	state               sourceState
+	ready               bool // the baseline need not wait for this feed
 	lastSweep           time.Time
-	consecutiveFailures int // polls in a row that left something unread
-
-	// mu guards the fields below while objects are being read.
-	mu       sync.Mutex
-	health   ingest.Health
-	failed   map[string]failure // by key
-	lag      map[string]int64   // a stream's unread messages, by partition
-	stale    bool               // an object was deleted or replaced between the listing and the read
-	vanished map[string]bool    // the keys and versions of those objects
-	readAny  bool
-	lastWarn time.Time
-}
-
-// failure is an object to try again, whether or not a later poll lists it.
-type failure struct {
-	object   ingest.Object
-	err      error
-	attempts int
-	retryAt  time.Time
+	consecutiveFailures int     // polls in a row that left something unread
+	last                outcome // of the last poll
 }
 
 // task is an object to read and what the ledger knows of it.
@@ -78,13 +59,13 @@ func (f *feed) tail(ctx context.Context) {
 func (f *feed) pollUntilStable(ctx context.Context) {
 	for range maxAttempts {
 		f.poll(ctx)
-		again := f.stale || len(f.failed) > 0 && !f.c.tailing()
+		again := f.last.stale || len(f.last.failed) > 0 && !f.c.tailing()
 		if !again || ctx.Err() != nil {
 			return
 		}
 	}
-	if f.stale {
-		f.report(errors.New("its files keep changing while they are read; run the command again"))
+	if f.last.stale {
+		f.health.report(f.state.firstPassDone, errors.New("its files keep changing while they are read; run the command again"))
 	}
 }
 
@@ -93,7 +74,6 @@ func (f *feed) poll(ctx context.Context) {
 	now := f.c.Now()
 	f.rewindFloor(ctx, ingest.DayOf(now))
 	w := f.window(now)
-	f.stale = false
 
 	listed, listErr := f.Source.List(ctx, f.placement.clip(w))
 	due, dueErr := f.due(listed, w, listErr == nil)
@@ -101,22 +81,23 @@ func (f *feed) poll(ctx context.Context) {
 	if ctx.Err() != nil {
 		return
 	}
+	f.last = f.health.outcome()
 	err := cmp.Or(listErr, dueErr, readErr)
-	if err == nil && !f.readAny && len(f.failed) > 0 && f.c.tailing() {
-		err = f.firstFailure()
+	if err == nil && !f.last.readAny && len(f.last.failed) > 0 && f.c.tailing() {
+		err = f.last.firstFailure()
 	}
-	if err == nil && !f.stale && (len(f.failed) == 0 || f.state.firstPassDone) {
+	if err == nil && !f.last.stale && (len(f.last.failed) == 0 || f.state.firstPassDone) {
 		f.consecutiveFailures = 0
 	} else {
 		f.consecutiveFailures++
 	}
 	f.commitPoll(ctx, w, listed, err == nil, len(due) > 0)
-	f.report(err)
+	f.health.report(f.state.firstPassDone, err)
 }
 
 func (f *feed) window(now time.Time) ingest.Window {
 	w := ingest.Window{Now: now, From: f.state.from(), Until: f.c.Until}
-	w.Sweep = f.stale || !f.state.firstPassDone || now.Sub(f.lastSweep) >= f.Sweep
+	w.Sweep = f.last.stale || !f.state.firstPassDone || now.Sub(f.lastSweep) >= f.Sweep
 	if f.c.tailing() {
 		w.Began = f.state.began
 	}
@@ -125,27 +106,26 @@ func (f *feed) window(now time.Time) ingest.Window {
 
 // due picks the objects to read, oldest first. complete says that the listing did not fail.
 func (f *feed) due(listed []ingest.Object, w ingest.Window, complete bool) (due []task, err error) {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	failedBefore := f.failed
-	f.failed = make(map[string]failure, len(failedBefore))
-	err = f.c.Ledger.View(func(tx *ledger.Tx) {
+	failedBefore := f.health.outcome().failed
+	start := outcome{failed: map[string]failure{}}
+	var unlisted []failure
+	err = f.c.ledger.View(func(tx *ledger.Tx) {
 		consider := func(o ingest.Object) {
 			before, hasFailed := failedBefore[o.Key]
 			delete(failedBefore, o.Key)
 			if o.Err != nil {
-				f.noteFailure(o, o.Err, before.attempts)
+				unlisted = append(unlisted, failure{object: o, err: o.Err, attempts: before.attempts})
 				return
 			}
 			state := loadObject(tx, f.name, o.Key)
 			f.noteLag(o, state.cursor)
 			switch {
 			case hasFailed && !f.mayRetry(before, o, w.Now):
-				f.failed[o.Key] = before
+				start.failed[o.Key] = before
 			case f.c.needsReading(o, state, w.Now):
 				due = append(due, task{object: o, state: state, attempts: before.attempts})
 			default:
-				f.readAny = true
+				start.readAny = true
 			}
 		}
 		for _, o := range listed {
@@ -164,10 +144,10 @@ func (f *feed) due(listed []ingest.Object, w ingest.Window, complete bool) (due 
 		return cmp.Or(cmp.Compare(orderDay(a.object), orderDay(b.object)),
 			a.object.Modified.Compare(b.object.Modified), cmp.Compare(a.object.Key, b.object.Key))
 	})
+	f.health.beginPoll(start, unlisted, len(due))
 	if w.Sweep && complete {
-		f.health.Listed = len(listed)
+		f.health.noteListed(len(listed))
 	}
-	f.health.Pending = len(due)
 	return due, err
 }
 
@@ -203,8 +183,6 @@ func (f *feed) readAll(running context.Context, due []task) error {
 		f.order.add(orderDay(t.object))
 	}
 	f.listed()
-	vanishedBefore := f.vanished
-	f.vanished = map[string]bool{}
 
 	readers, ctx := errgroup.WithContext(running)
 	readers.SetLimit(f.Readers)
@@ -220,31 +198,9 @@ func (f *feed) readAll(running context.Context, due []task) error {
 			if errors.Is(err, ingest.ErrUnreachable) || ctx.Err() != nil {
 				return err
 			}
-			f.noteResult(t, err, vanishedBefore)
+			f.health.noteResult(t, err)
 			return nil
 		})
 	}
 	return readers.Wait()
-}
-
-// noteResult records how the read of one object has ended.
-func (f *feed) noteResult(t task, err error, vanishedBefore map[string]bool) {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	f.health.Pending--
-	if err == nil {
-		f.readAny = true
-		f.health.Up = true
-		return
-	}
-	if ingest.IsStale(err) {
-		version := t.object.Key + t.object.Version
-		f.vanished[version] = true
-		// Its records may be under another name or version now. It is a failure only if it is listed again as it was.
-		if !vanishedBefore[version] {
-			f.stale = true
-			return
-		}
-	}
-	f.noteFailure(t.object, err, t.attempts)
 }

@@ -12,13 +12,10 @@ import (
 	"testing/iotest"
 	"time"
 
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/exporter"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/command"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/settings"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/rig"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/rig"
 )
 
 func TestAnUnfinishedLineWaitsAndAWholeOneDoesNot(t *testing.T) {
@@ -152,7 +149,7 @@ func TestEachRecordEndsAsOneResult(t *testing.T) {
 	b.Put("usage.csv", []byte("workspaceId,timestamp,sku,dbus\n1,2026-01-01,JOBS,1\n"))
 	stdout, stderr, err := rig.Command(t, "scan", b.URL, b.URL+"/absent", "--since=1d",
 		rig.ConfigFile(t, "ignore: {services: [secrets], actions: [accounts/*Login]}"))
-	Equal(t, "incomplete", errors.Is(err, command.ErrIncomplete), true)
+	Equal(t, "incomplete", errors.Is(err, rig.ErrIncomplete), true)
 	scrape := ParseScrape(t, stdout)
 	for result, want := range map[string]float64{"accepted": 1, "duplicate": 1, "filtered": 3, "rejected": 4} {
 		scrape.Expect(t, want, "records_total", "result="+result)
@@ -174,23 +171,20 @@ func TestAFileThatIsNoAuditLogIsNamedOnce(t *testing.T) {
 }
 
 func TestABrokenPipeIsNotReadAgain(t *testing.T) {
-	parsed, err := settings.Parse("scan", []string{"-"})
-	Must(t, err)
-	var out, messages Buffer
 	input := iotest.TimeoutReader(bytes.NewReader(Lines(simulate.NewAccount(1, 1).Events(10, rig.LastDay, rig.Day)...)))
-	Equal(t, "result", exporter.Scan(t.Context(), command.Env{Settings: parsed, Stdin: input, Stdout: &out, Stderr: &messages}),
-		command.ErrIncomplete)
-	Equal(t, "messages", messages.String(), "stdin: timeout\n")
+	_, messages, err := rig.CommandOn(t, input, "scan", "-")
+	Equal(t, "result", err, rig.ErrIncomplete)
+	Equal(t, "messages", messages, "stdin: timeout\n")
 }
 
 // orderRecorder keeps the request ids of what each of its batches accepts.
 type orderRecorder struct {
-	ingest.Sink
+	pipeline.Sink
 	ids     []string
 	batches int
 }
 
-func (o *orderRecorder) Consume(b *ingest.Batch) {
+func (o *orderRecorder) Consume(b *pipeline.Batch) error {
 	for _, e := range b.Accepted {
 		o.ids = append(o.ids, strings.Clone(e.RequestID))
 	}
@@ -198,7 +192,7 @@ func (o *orderRecorder) Consume(b *ingest.Batch) {
 	if o.batches%16 == 0 {
 		time.Sleep(2 * time.Millisecond) // so that the other readers run ahead
 	}
-	o.Sink.Consume(b)
+	return o.Sink.Consume(b)
 }
 
 // A position is saved after each chunk, so one that overtook another could make a restart skip it.
@@ -207,7 +201,7 @@ func TestAFileOnManyCoresCountsInOrder(t *testing.T) {
 	events := simulate.NewAccount(1, 3).Events(20_000, time.Now(), time.Hour)
 	r := rig.New(t, rig.FileOf(t, events...))
 	sink := &orderRecorder{}
-	r.WrapSink = func(s ingest.Sink) ingest.Sink {
+	r.WrapSink = func(s pipeline.Sink) pipeline.Sink {
 		sink.Sink = s
 		return sink
 	}

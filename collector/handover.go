@@ -94,7 +94,7 @@ func (c *Collector) placeTable(config ingest.Feed) (placement, error) {
 	if c.Shard.Count <= 1 || config.ShardKey == "" {
 		return p, nil
 	}
-	err := c.Ledger.Update(func(tx *ledger.Tx) { p.assignments = c.assign(tx, config.Source.Name(), config.ShardKey) })
+	err := c.ledger.Update(func(tx *ledger.Tx) { p.assignments = c.assign(tx, config.Source.Name(), config.ShardKey) })
 	return p, err
 }
 

@@ -8,10 +8,10 @@ import (
 
 	"github.com/zeebo/xxh3"
 
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/rig"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/rig"
 )
 
 // regions is an account with two regions, whose tables' names hash to different ones of two shards.
@@ -86,9 +86,9 @@ func TestATableIsHandedOverWithoutAGapOrARepeat(t *testing.T) {
 	for shard, r := range a.shards {
 		for _, table := range a.tables {
 			a.start(shard, table)
-			Must(t, r.Service.Poll(t.Context()))
+			Must(t, r.Service.Collector.Once(t.Context()))
 		}
-		Must(t, r.Service.Ledger().Update(func(tx *ledger.Tx) { tx.DeleteRange("table_shards", "a", "z") }))
+		Must(t, r.Service.Stage.Ledger.Update(func(tx *ledger.Tx) { tx.DeleteRange("table_shards", "a", "z") }))
 	}
 
 	for shard := range a.shards {

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"log/slog"
 	"slices"
 	"strconv"
 	"sync"
@@ -17,43 +16,57 @@ import (
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
 )
 
-// testOptions returns the options of a one-pass collector with a new ledger.
-func testOptions(t *testing.T, sink ingest.Sink, sources ...ingest.Source) ingest.Options {
+// setup is what a test makes collectors from.
+type setup struct {
+	ingest.Options
+	ledger *ledger.Ledger
+	sink   pipeline.SinkFunc
+}
+
+// testOptions returns the setup of a one-pass collector with a new ledger.
+func testOptions(t *testing.T, consume pipeline.SinkFunc, sources ...ingest.Source) setup {
 	t.Helper()
 	state, err := ledger.Temporary()
 	Must(t, err)
 	t.Cleanup(func() { Must(t, state.Close()) })
 	start := time.Now() // the clock stands still, or a slow machine would have objects opened twice
-	opts := ingest.Options{Ledger: state, Sink: sink, Now: func() time.Time { return start },
-		Log: slog.New(slog.DiscardHandler), Failed: func(string, string) {}}
+	opts := ingest.Options{Now: func() time.Time { return start }}
 	for _, source := range sources {
 		opts.Feeds = append(opts.Feeds, ingest.Feed{Source: source, Readers: 4})
 	}
-	return opts
+	return setup{opts, state, consume}
 }
 
-func runOnce(t *testing.T, opts ingest.Options) *Collector {
+func (s setup) start(t *testing.T) *Collector {
 	t.Helper()
-	c, err := New(opts)
+	stage, err := pipeline.Load(s.ledger, nil)
 	Must(t, err)
+	c, err := New(stage, s.sink, s.Options)
+	Must(t, err)
+	return c
+}
+
+func runOnce(t *testing.T, opts setup) *Collector {
+	t.Helper()
+	c := opts.start(t)
 	Must(t, c.Once(t.Context()))
 	return c
 }
 
-// recorder is a Sink that keeps what it is given.
+// recorder keeps what it is given.
 type recorder struct {
-	ingest.Stateless
 	days       []ingest.Day // of the accepted events
 	duplicates int
 	rejects    []string
 	lost       int64
 }
 
-func (r *recorder) Consume(b *ingest.Batch) {
+func (r *recorder) consume(b *pipeline.Batch) error {
 	for _, e := range b.Accepted {
 		r.days = append(r.days, ingest.DayOf(e.Time))
 	}
@@ -62,6 +75,7 @@ func (r *recorder) Consume(b *ingest.Batch) {
 	}
 	r.duplicates += b.Duplicates
 	r.lost += b.Lost
+	return nil
 }
 
 const firstDay ingest.Day = 20_000
@@ -112,7 +126,7 @@ func openedLast(others int) func(ingest.Day) error {
 
 func TestEarlierDaysAreAppliedFirst(t *testing.T) {
 	sink := &recorder{}
-	opts := testOptions(t, sink, dailySource{days: []ingest.Day{ingest.NoDay, firstDay + 2, firstDay + 1, firstDay},
+	opts := testOptions(t, sink.consume, dailySource{days: []ingest.Day{ingest.NoDay, firstDay + 2, firstDay + 1, firstDay},
 		onOpen: openedLast(3)})
 	opts.Horizon = 100 * 365 * 24 * time.Hour
 	runOnce(t, opts)
@@ -123,7 +137,7 @@ func TestEarlierDaysAreAppliedFirst(t *testing.T) {
 func TestOnePassOrdersDaysAcrossSources(t *testing.T) {
 	sink := &recorder{}
 	onOpen := openedLast(4)
-	runOnce(t, testOptions(t, sink,
+	runOnce(t, testOptions(t, sink.consume,
 		dailySource{seed: 1, days: []ingest.Day{firstDay + 1, firstDay + 3, firstDay + 2}, onOpen: onOpen},
 		dailySource{seed: 2, days: []ingest.Day{firstDay + 2, firstDay}, onOpen: onOpen}))
 	Equal(t, "events", len(sink.days), 5*eventsPerDay)
@@ -133,7 +147,7 @@ func TestOnePassOrdersDaysAcrossSources(t *testing.T) {
 func TestAFailedDayHoldsUpNoLaterOne(t *testing.T) {
 	for _, failure := range []error{errors.New("locked"), ingest.ErrUnreachable} {
 		sink := &recorder{}
-		runOnce(t, testOptions(t, sink,
+		runOnce(t, testOptions(t, sink.consume,
 			dailySource{seed: 1, days: slices.Repeat([]ingest.Day{firstDay}, 9), onOpen: func(ingest.Day) error { return failure }},
 			dailySource{seed: 2, days: []ingest.Day{firstDay + 1}, onOpen: func(ingest.Day) error { return nil }}))
 		Equal(t, "events after "+failure.Error(), len(sink.days), eventsPerDay)
@@ -143,7 +157,7 @@ func TestAFailedDayHoldsUpNoLaterOne(t *testing.T) {
 func TestAnObjectThatWaitedLongIsOpenedAgain(t *testing.T) {
 	var clock, opens atomic.Int64
 	sink := &recorder{}
-	opts := testOptions(t, sink, dailySource{days: []ingest.Day{firstDay}, onOpen: func(ingest.Day) error {
+	opts := testOptions(t, sink.consume, dailySource{days: []ingest.Day{firstDay}, onOpen: func(ingest.Day) error {
 		opens.Add(1)
 		return nil
 	}})

@@ -64,7 +64,7 @@ func TestAPartitionGoesOnFromItsCursor(t *testing.T) {
 		string(Lines(events[301])), string(Lines(events[302])),
 	}}
 	sink := &recorder{}
-	opts := testOptions(t, sink, stream)
+	opts := testOptions(t, sink.consume, stream)
 	health := runOnce(t, opts).Status().Sources[0]
 	Equal(t, "events before the failure", len(sink.days), 301)
 	Equal(t, "lag", health.Lag, 2)
@@ -85,7 +85,7 @@ func TestAPartitionGoesOnFromItsCursor(t *testing.T) {
 func TestShardsDividePartitionsEvenly(t *testing.T) {
 	for shard, want := range []string{"partition=0, offset 0; partition=2, offset 0", "partition=1, offset 0; partition=3, offset 0"} {
 		sink := &recorder{}
-		opts := testOptions(t, sink, &memoryStream{partitions: 4, messages: []string{"nonsense"}})
+		opts := testOptions(t, sink.consume, &memoryStream{partitions: 4, messages: []string{"nonsense"}})
 		opts.Shard = ledger.Shard{Index: int64(shard), Count: 2}
 		runOnce(t, opts)
 		slices.Sort(sink.rejects)

@@ -5,21 +5,21 @@ import (
 	"testing"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/collector/internal/local"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
 )
 
 // carelessSink keeps a borrowed string, and a copy of it for comparison.
 type carelessSink struct {
-	ingest.Stateless
 	borrowed, copied string
 }
 
-func (s *carelessSink) Consume(b *ingest.Batch) {
+func (s *carelessSink) consume(b *pipeline.Batch) error {
 	for _, e := range b.Accepted {
 		s.borrowed = e.UserAgent
 		s.copied = strings.Clone(e.UserAgent)
 	}
+	return nil
 }
 
 func TestPoisoningSpoilsAKeptString(t *testing.T) {
@@ -29,8 +29,7 @@ func TestPoisoningSpoilsAKeptString(t *testing.T) {
 		"a converted row":   "time,serviceName,actionName,userAgent\n2026-01-01T00:00:00Z,s,a,curl/8\n",
 	} {
 		sink := &carelessSink{}
-		c, err := New(testOptions(t, sink, local.Stream{Reader: strings.NewReader(content)}))
-		Must(t, err)
+		c := testOptions(t, sink.consume, local.Stream{Reader: strings.NewReader(content)}).start(t)
 		c.poison = true
 		Must(t, c.Once(t.Context()))
 		Equal(t, "the copy from "+buffer, sink.copied, "curl/8")

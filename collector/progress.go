@@ -8,6 +8,12 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
 )
 
+// progress is what the commits need to know of a feed. It is a copy, which applyMu guards.
+type progress struct {
+	sourceState
+	ready bool
+}
+
 // commitPoll commits what a poll has read. With it go the end of the first pass and the new horizon, if they are due.
 func (f *feed) commitPoll(ctx context.Context, w ingest.Window, listed []ingest.Object, reachable, hasRead bool) {
 	gaveUp := f.consecutiveFailures >= maxAttempts
@@ -15,7 +21,7 @@ func (f *feed) commitPoll(ctx context.Context, w ingest.Window, listed []ingest.
 	if reachable && (f.consecutiveFailures == 0 || gaveUp) {
 		next.firstPassDone = true
 	}
-	if reachable && w.Sweep && !f.stale {
+	if reachable && w.Sweep && !f.last.stale {
 		f.lastSweep = w.Now
 		if next.firstPassDone && f.c.tailing() {
 			next.floor = max(next.floor, f.floorAt(w.Now))
@@ -32,6 +38,7 @@ func (f *feed) commitPoll(ctx context.Context, w ingest.Window, listed []ingest.
 		next.stored = true
 		f.state = next
 		f.ready = ready
+		f.c.progress[f.name] = progress{next, ready}
 		f.c.unsaved.sources[f.name] = next
 		f.c.maybeBaseline()
 	})
@@ -43,7 +50,7 @@ func (f *feed) floorAt(now time.Time) ingest.Day {
 	horizon := now.Add(-f.c.Horizon)
 	floor := ingest.DayOf(horizon)
 	limit := ingest.DayOf(horizon.Add(-f.c.Horizon))
-	for _, failed := range f.failed {
+	for _, failed := range f.last.failed {
 		if o := failed.object; o.Day != ingest.NoDay || o.Err != nil || f.stream != nil {
 			floor = min(floor, max(o.Day, limit))
 		}
@@ -61,21 +68,22 @@ func (f *feed) rewindFloor(ctx context.Context, today ingest.Day) {
 	f.c.commitWith(ctx, func() {
 		f.state.floor = today
 		f.state.stored = false
+		f.c.progress[f.name] = progress{f.state, f.ready}
 	})
 }
 
 // maybeBaseline tells the Sink that the first pass is over, once one feed
 // has finished it and no other is still at work. The caller holds applyMu.
 func (c *Collector) maybeBaseline() {
-	anyAtWork := slices.ContainsFunc(c.feeds, func(f *feed) bool { return !f.ready })
-	anyDone := slices.ContainsFunc(c.feeds, func(f *feed) bool { return f.state.firstPassDone })
+	anyAtWork := slices.ContainsFunc(c.feeds, func(f *feed) bool { return !c.progress[f.name].ready })
+	anyDone := slices.ContainsFunc(c.feeds, func(f *feed) bool { return c.progress[f.name].firstPassDone })
 	if c.baselined || anyAtWork || !anyDone {
 		return
 	}
 	c.baselined = true
-	c.Sink.Baseline(c.Now())
+	c.sink.Baseline(c.Now())
 	for _, f := range c.feeds {
-		if !f.state.firstPassDone && c.tailing() {
+		if !c.progress[f.name].firstPassDone && c.tailing() {
 			c.Log.Warn("event metrics go ahead without this source; its history will show as one step when it can be read",
 				"source", f.name)
 		}

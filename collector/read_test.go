@@ -29,7 +29,7 @@ func TestARowWrittenAfterTheListingWaitsForItsEnd(t *testing.T) {
 	const header, row = "event_time,service_name,action_name\n", "2026-01-01T00:00:00Z,unityCatalog,getTable"
 	for file, want := range map[restingFile]int{{listed: header + row}: 1, {listed: header, appended: row}: 0} {
 		sink := &recorder{}
-		opts := testOptions(t, sink, file)
+		opts := testOptions(t, sink.consume, file)
 		opts.Horizon = time.Hour
 		runOnce(t, opts)
 		Equal(t, "events when the listing saw "+file.listed, len(sink.days), want)

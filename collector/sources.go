@@ -54,7 +54,7 @@ func inBucket(name string) scheme {
 	return scheme{open, time.Minute, remote.Connections}
 }
 
-// OpenSources returns a Feed for each different address. It makes no request.
+// OpenSources returns a Feed for each different address. It makes no request. Other programs use Read.
 // Connections that the feeds keep open are closed when ctx ends.
 func OpenSources(ctx context.Context, addresses []string, o ingest.SourceOptions) ([]ingest.Feed, error) {
 	var feeds []ingest.Feed
@@ -73,6 +73,9 @@ func OpenSources(ctx context.Context, addresses []string, o ingest.SourceOptions
 			feed.ShardKey = firstTable
 			// Statements that fail still keep the warehouse awake.
 			feed.MaxBackoff = min(4*feed.Interval, time.Hour)
+		}
+		if o.Wrap != nil {
+			feed = o.Wrap(feed)
 		}
 		if !slices.ContainsFunc(feeds, func(f ingest.Feed) bool { return f.Source.Name() == feed.Source.Name() }) {
 			feeds = append(feeds, feed)

@@ -3,14 +3,13 @@ package collector_test
 import (
 	"context"
 	"fmt"
-	"log/slog"
 	"testing"
 	"testing/synctest"
 	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/collector"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
 )
 
@@ -45,10 +44,6 @@ func (s *flakySource) List(ctx context.Context, w ingest.Window) ([]ingest.Objec
 	return nil, nil
 }
 
-type idleSink struct{ ingest.Stateless }
-
-func (idleSink) Consume(*ingest.Batch) {}
-
 func TestServeBacksOffFromAFailingTableBeyondItsInterval(t *testing.T) {
 	w := NewWorkspace(t)
 	Setenv(t, w.Env...)
@@ -58,11 +53,11 @@ func TestServeBacksOffFromAFailingTableBeyondItsInterval(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		source := &flakySource{Source: feeds[0].Source, failures: 8, polls: make(chan time.Time)}
 		feeds[0].Source = source
-		state, err := ledger.Temporary()
+		stage, err := pipeline.Temporary(nil)
 		Must(t, err)
-		defer func() { Must(t, state.Close()) }()
-		c, err := collector.New(ingest.Options{Ledger: state, Feeds: feeds, Sink: idleSink{}, Horizon: time.Hour,
-			Failed: func(string, string) {}, Log: slog.New(slog.DiscardHandler), Now: time.Now})
+		defer func() { Must(t, stage.Ledger.Close()) }()
+		idle := pipeline.SinkFunc(func(*pipeline.Batch) error { return nil })
+		c, err := collector.New(stage, idle, ingest.Options{Feeds: feeds, Horizon: time.Hour})
 		Must(t, err)
 		ctx, cancel := context.WithCancel(t.Context())
 		done := make(chan error)

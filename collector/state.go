@@ -56,12 +56,12 @@ func decodeSource(r *ledger.Reader) (s sourceState) {
 func (c *Collector) loadFeed(tx *ledger.Tx, config ingest.Feed) *feed {
 	f := &feed{
 		Feed: config, c: c, name: config.Source.Name(), order: newDayOrder(), listed: func() {},
-		state: sourceState{since: config.Since, began: c.Now()}, lag: map[string]int64{},
+		state: sourceState{since: config.Since, began: c.Now()},
 	}
 	f.stream, _ = config.Source.(ingest.Stream)
 	known := tx.Get(sourcesTable, f.name, func(r *ledger.Reader) { f.state = decodeSource(r) })
 	switch old := f.state.since; {
-	case !known && !c.Ledger.Created:
+	case !known && !c.ledger.Created:
 		c.Log.Warn("a new source: unless --since leaves it out, its history shows as one step in the counters, "+
 			"and its events from days already past the horizon are rejected; backfill loads history without either",
 			"source", f.name)
@@ -77,7 +77,8 @@ func (c *Collector) loadFeed(tx *ledger.Tx, config ingest.Feed) *feed {
 		// It is saved with the first events, so that a restart does not work out an age such as 7d again.
 		c.unsaved.sources[f.name] = f.state
 	}
-	f.health = ingest.Health{Source: f.name, FirstPass: !f.state.firstPassDone, IsStream: f.stream != nil}
+	c.progress[f.name] = progress{sourceState: f.state}
+	f.health = newSourceHealth(f)
 	return f
 }
 

@@ -119,14 +119,12 @@ func (c *Collector) advancePartition(j *job) {
 	r.state.missing = false
 	c.unsaved.objects[objectKey(r.feed.name, r.object.Key)] = r.state
 
-	r.feed.mu.Lock()
-	defer r.feed.mu.Unlock()
 	r.feed.noteLag(r.object, r.state.cursor)
 }
 
-// noteLag records how many messages a partition has past the cursor. The caller holds f.mu.
+// noteLag records how many messages a partition has past the cursor.
 func (f *feed) noteLag(partition ingest.Object, cursor ingest.Cursor) {
 	if f.stream != nil {
-		f.lag[partition.Key] = max(0, partition.Size-max(cursor.Offset, partition.FirstOffset))
+		f.health.noteLag(partition.Key, max(0, partition.Size-max(cursor.Offset, partition.FirstOffset)))
 	}
 }

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/settings"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/rig"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
 )
 
@@ -61,7 +61,7 @@ func TestExampleConfigsAreValid(t *testing.T) {
 	for page, text := range pages(t) {
 		for _, example := range captures("(?s)```yaml\n(# config.yaml.*?)```", text) {
 			config := WriteFile(t, t.TempDir(), "config.yaml", []byte(example))
-			if _, err := settings.Parse("scan", []string{"-", "--config", config}); err != nil {
+			if _, err := rig.Settings("scan", "-", "--config", config); err != nil {
 				t.Errorf("%s: %v", page, err)
 			}
 		}

@@ -13,6 +13,7 @@ import (
 	apps "k8s.io/api/apps/v1"
 	"sigs.k8s.io/yaml"
 
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/rig"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/settings"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
 )
@@ -51,7 +52,7 @@ archive: {url: "s3://archive/audit", interval: 5m, queueSize: 3GiB}`)
 		Equal(t, flag, env[settings.Variable(flag)], want)
 		t.Setenv(settings.Variable(flag), want)
 	}
-	parsed, err := settings.Parse("serve", []string{"/logs"})
+	parsed, err := rig.Settings("serve", "/logs")
 	Must(t, err)
 	Equal(t, "Alertmanagers", len(parsed.AlertmanagerURL), 2)
 	Equal(t, "the client file's Secret", r.volumeOf(t, env["AUDIT_ALERTMANAGER_CONFIG_FILE"]).Secret.SecretName, "client")

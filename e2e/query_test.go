@@ -15,11 +15,11 @@ import (
 	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/collector/eventtest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/privacy"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/table"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/eventtest"
 )
 
 // These benchmarks run real processes, whatever b.N is, and print their own figures.

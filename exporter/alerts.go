@@ -7,15 +7,11 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/prometheus/client_golang/prometheus"
-
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/exporter/internal/alerts"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/exporter/internal/metrics"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/exporter/internal/web"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/checklist"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/command"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/detect"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/settings"
 )
@@ -23,16 +19,7 @@ import (
 // maxQueuedAlerts bounds the memory and the state that an outage of Alertmanager can take.
 const maxQueuedAlerts = 10_000
 
-// alertsOutput sends findings to Alertmanager.
-type alertsOutput struct {
-	outputHost
-	env     command.Env
-	opts    alerts.Options
-	cluster *alerts.Cluster
-	queue   *alerts.Queue
-}
-
-func openAlerts(_ context.Context, env command.Env) (output, error) {
+func prepareAlerts(_ context.Context, env command.Env) (loadFunc, error) {
 	severity := strings.ToLower(string(env.AlertSeverity))
 	if !slices.Contains(detect.Severities(), severity) {
 		err := fmt.Errorf("%q is not one of %s", env.AlertSeverity, strings.Join(detect.Severities(), ", "))
@@ -47,7 +34,12 @@ func openAlerts(_ context.Context, env command.Env) (output, error) {
 		return nil, err
 	}
 	opts := alerts.Options{Policy: policy, Severity: severity, Command: evidenceCommand(env), Limit: maxQueuedAlerts}
-	return &alertsOutput{env: env, opts: opts, cluster: cluster}, nil
+	return func(s *Service, tx *ledger.Tx) output {
+		queue := alerts.Load(s.Stage.Ledger, tx, opts)
+		sender := &alerts.Sender{Queue: queue, Cluster: cluster, Metrics: s.sink.metrics, Log: s.log, Now: env.Now}
+		s.site.Delays = append(s.site.Delays, web.Delay{Sentence: "Findings are waiting for Alertmanager.", Length: sender.Waited})
+		return sender
+	}, nil
 }
 
 // alertmanagers returns nil if none is set.
@@ -99,32 +91,6 @@ func absolute(path string) string {
 	}
 	return path
 }
-
-func (o *alertsOutput) load(tx *ledger.Tx, host outputHost) {
-	o.outputHost = host
-	o.queue = alerts.Load(tx, o.opts)
-}
-
-func (*alertsOutput) event(*audit.Event, *ingest.Batch) {}
-
-func (o *alertsOutput) finding(f detect.Finding, b *ingest.Batch) { o.queue.Finding(f, b) }
-
-func (o *alertsOutput) backpressure() ingest.Backpressure { return o.queue.Backpressure() }
-
-func (o *alertsOutput) save(changes *ledger.Changes) func() { return o.queue.Save(changes) }
-
-func (o *alertsOutput) deliver(ctx context.Context) error {
-	sender := &alerts.Sender{Queue: o.queue, Ledger: o.ledger, Cluster: o.cluster, Metrics: o.metrics, Log: o.log, Now: o.env.Now}
-	return sender.Run(ctx)
-}
-
-func (o *alertsOutput) collect(out chan<- prometheus.Metric) {
-	waiting, oldest := o.queue.Waiting()
-	out <- metrics.AlertsQueued.Gauge(float64(waiting))
-	out <- metrics.AlertsAge.Gauge(secondsWaited(oldest, o.env.Now()))
-}
-
-func (*alertsOutput) close(context.Context) {}
 
 func prepareAlertsCheck(_ context.Context, env command.Env) (checkFunc, error) {
 	cluster, err := alertmanagers(env)

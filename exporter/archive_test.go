@@ -12,9 +12,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/rig"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/rig"
 )
 
 // archiving returns a Rig that keeps an archive of a source, and writes it often.

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"testing"
 
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/rig"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/rig"
 )
 
 // BenchmarkStateOverTime lives through 10 million events in 90 days, with the default horizon of 30.
@@ -17,10 +17,10 @@ func BenchmarkStateOverTime(b *testing.B) {
 		for i := range deliveries {
 			r.Wait(rig.Day / deliveries)
 			bucket.PutAll(Files(fmt.Sprint(i, "-", d), r.Account.Events(perDay/deliveries, r.Now(), rig.Day/deliveries)))
-			Must(b, r.Service.Poll(b.Context()))
+			Must(b, r.Service.Collector.Once(b.Context()))
 		}
 		if d%30 == 0 {
-			b.ReportMetric(float64(r.Service.Ledger().Size())/(30*perDay), fmt.Sprintf("bytes/event@day%d", d))
+			b.ReportMetric(float64(r.Service.Stage.Ledger.Size())/(30*perDay), fmt.Sprintf("bytes/event@day%d", d))
 		}
 	}
 	r.Scrape().Expect(b, 90*perDay, "events_total")
@@ -35,7 +35,7 @@ func BenchmarkFollowingALargeFile(b *testing.B) {
 	source.Bytes.Store(0)
 	for b.Loop() {
 		bucket.Append("audit.json", Lines(r.Events(1, 0)...))
-		Must(b, r.Service.Poll(b.Context()))
+		Must(b, r.Service.Collector.Once(b.Context()))
 	}
 	b.ReportMetric(float64(source.Bytes.Load())/float64(b.N), "bytes-read/line")
 }

@@ -36,7 +36,7 @@ type Config struct {
 }
 
 // Exporter counts each event of its sources once. It is a prometheus.Collector.
-type Exporter struct{ service *service }
+type Exporter struct{ service *Service }
 
 // New opens the state directory, and holds it until Run returns.
 func New(config Config) (*Exporter, error) {
@@ -55,7 +55,7 @@ func New(config Config) (*Exporter, error) {
 		return nil, err
 	}
 	env := command.Env{Settings: s, Stdout: os.Stdout, Version: "library", Logger: cmp.Or(config.Logger, slog.Default())}
-	service, err := open(context.Background(), env)
+	service, err := Open(context.Background(), env)
 	if err != nil {
 		return nil, err
 	}
@@ -74,6 +74,6 @@ func (e *Exporter) Describe(chan<- *prometheus.Desc) {}
 
 // Collect implements prometheus.Collector. Event metrics appear when the first pass over history has ended.
 func (e *Exporter) Collect(out chan<- prometheus.Metric) {
-	e.service.pipeline.metrics.Collect(out)
+	e.service.sink.metrics.Collect(out)
 	gauges{e.service}.Collect(out)
 }

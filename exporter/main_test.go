@@ -3,7 +3,7 @@ package exporter_test
 import (
 	"testing"
 
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/rig"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/rig"
 )
 
 func TestMain(m *testing.M) { rig.Main(m) }

@@ -2,57 +2,63 @@ package exporter
 
 import (
 	"context"
-	"log/slog"
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/exporter/internal/metrics"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/checklist"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/command"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/detect"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
 )
 
 // output is a destination for events or findings. It queues them in the
 // ledger, in the commit that counts them, and delivers them afterwards.
 type output interface {
-	// load reads the output's queue. It comes once, before any method below.
-	load(tx *ledger.Tx, host outputHost)
+	// These three are as in pipeline.Sink.
+	Consume(b *pipeline.Batch)
+	Backpressure() pipeline.Backpressure
+	Save(changes *ledger.Changes) (publish func())
 
-	// The read loop calls these one at a time. What they are given is valid only during the call.
-	event(e *audit.Event, b *ingest.Batch)
-	finding(f detect.Finding, b *ingest.Batch)
-	backpressure() ingest.Backpressure
-	save(changes *ledger.Changes) (publish func())
-
-	// deliver empties the queue until ctx ends. It fails only if the ledger does.
-	deliver(ctx context.Context) error
-	// collect sends the output's gauges. It may be called at any time.
-	collect(out chan<- prometheus.Metric)
-	close(ctx context.Context)
+	// Run delivers until ctx ends. It fails only if the ledger does.
+	Run(ctx context.Context) error
+	// Collect sends the output's gauges. It may be called at any time.
+	Collect(out chan<- prometheus.Metric)
 }
 
-// outputHost is what the running exporter lends to its outputs.
-type outputHost struct {
-	ledger  *ledger.Ledger
-	metrics *metrics.Registry
-	log     *slog.Logger
-}
+type (
+	// loadFunc reads an output's queue. It returns nil if the output is off.
+	loadFunc func(*Service, *ledger.Tx) output
+	// checkFunc tries an output for the check command.
+	checkFunc func(context.Context, *checklist.List)
+)
 
-// checkFunc tries an output for the check command.
-type checkFunc func(context.Context, *checklist.List)
-
-// outputKind says how to set up one kind of output. Its functions check the
-// settings without writing anything, and return nil if the output is off.
-type outputKind struct {
-	open         func(context.Context, command.Env) (output, error)
+// outputKinds say how to set up each output. Their functions check the settings without writing
+// anything, and may return nil if the output is off.
+var outputKinds = []struct {
+	prepare      func(context.Context, command.Env) (loadFunc, error)
 	prepareCheck func(context.Context, command.Env) (checkFunc, error)
+}{
+	{prepareLogs, prepareLogsCheck},
+	{prepareAlerts, prepareAlertsCheck},
+	{prepareArchive, prepareArchiveCheck},
 }
 
-var outputKinds = []outputKind{
-	{openLogs, prepareLogsCheck},
-	{openAlerts, prepareAlertsCheck},
-	{openArchive, prepareArchiveCheck}, // It closes last, with a final write in the time that is left.
+// PrepareCheck checks the outputs' settings, and returns a function that tries each output.
+// It serves the check command.
+func PrepareCheck(ctx context.Context, env command.Env) (func(context.Context, *checklist.List), error) {
+	var checks []checkFunc
+	for _, kind := range outputKinds {
+		check, err := kind.prepareCheck(ctx, env)
+		if err != nil {
+			return nil, err
+		}
+		if check != nil {
+			checks = append(checks, check)
+		}
+	}
+	return func(ctx context.Context, list *checklist.List) {
+		for _, check := range checks {
+			check(ctx, list)
+		}
+	}, nil
 }

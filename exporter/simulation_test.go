@@ -13,11 +13,12 @@ import (
 	"testing"
 	"time"
 
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/rig"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/rig"
 )
 
 var seeds = flags.Uint64("seeds", 12, "how many histories TestSimulation plays")
@@ -34,7 +35,7 @@ const (
 
 // mortal is a Sink that dies at a chosen step. From then on no commit succeeds, as after kill -9.
 type mortal struct {
-	ingest.Sink
+	pipeline.Sink
 	rand       *rand.Rand
 	at, after  int
 	dead       bool
@@ -53,17 +54,18 @@ func (m *mortal) pass(point int) (dead bool) {
 	return m.dead
 }
 
-func (m *mortal) Consume(b *ingest.Batch) {
-	m.Sink.Consume(b)
+func (m *mortal) Consume(b *pipeline.Batch) error {
+	err := m.Sink.Consume(b)
 	m.pass(whileConsuming)
+	return err
 }
 
 // Backpressure asks for commits in the middle of polls and of files.
-func (m *mortal) Backpressure(now time.Time) ingest.Backpressure {
+func (m *mortal) Backpressure(now time.Time) pipeline.Backpressure {
 	if need := m.Sink.Backpressure(now); m.rand.IntN(3) > 0 {
 		return need
 	}
-	return ingest.CommitNow
+	return pipeline.CommitNow
 }
 
 func (m *mortal) Save(changes *ledger.Changes) func() {
@@ -134,7 +136,7 @@ func (w *world) crash() {
 	ctx, cancel := context.WithCancel(w.T.Context())
 	defer cancel()
 	w.sink.at, w.sink.after, w.sink.cancel = 1+w.rand.IntN(crashPoints-1), w.rand.IntN(3), cancel
-	if err := w.Service.Poll(ctx); !w.sink.dead {
+	if err := w.Service.Collector.Once(ctx); !w.sink.dead {
 		Must(w.T, err)
 	}
 	w.Scrape()
@@ -210,7 +212,7 @@ func TestSimulation(t *testing.T) {
 			Setenv(t, receiver.Env...)
 			w := &world{Rig: rig.New(t, bucket.URL), rand: rand.New(rand.NewPCG(seed, 0)), bucket: bucket, files: map[string][]simulate.Event{}}
 			w.Account, w.source = simulate.NewAccount(seed, 3), w.Metered()
-			w.WrapSink = func(sink ingest.Sink) ingest.Sink {
+			w.WrapSink = func(sink pipeline.Sink) pipeline.Sink {
 				w.sink = &mortal{Sink: sink, rand: rand.New(rand.NewPCG(seed, 1)), deathsEver: &deaths}
 				return w.sink
 			}

@@ -3,11 +3,11 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/exporter"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/backfill"
 )
 
 func backfillCommand() *cobra.Command {
-	return withSettings(exporter.Backfill, &cobra.Command{
+	return withSettings(backfill.Run, &cobra.Command{
 		Use:   "backfill [flags] SOURCE...",
 		Short: "Write history as OpenMetrics, for promtool to load.",
 		Example: examples(

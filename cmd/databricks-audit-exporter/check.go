@@ -3,11 +3,11 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/exporter"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/check"
 )
 
 func checkCommand() *cobra.Command {
-	return withSettings(exporter.Check, &cobra.Command{
+	return withSettings(check.Run, &cobra.Command{
 		Use:   "check [flags] SOURCE...",
 		Short: "Try each source and output, and say what to fix.",
 		Example: examples(

@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/investigate"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/investigate"
 )
 
 func eventsCommand() *cobra.Command {

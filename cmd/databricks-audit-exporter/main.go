@@ -15,7 +15,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/command"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/pass"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/settings"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
@@ -45,7 +45,7 @@ func run(ctx context.Context, root *cobra.Command) int {
 		return 0
 	case errors.Is(err, errNoCommand):
 		return 2
-	case errors.Is(err, command.ErrIncomplete):
+	case errors.Is(err, pass.ErrIncomplete):
 		return 1
 	case errors.Is(err, context.Canceled):
 		return 130

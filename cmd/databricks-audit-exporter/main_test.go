@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/settings"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/flags"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
 )
 
@@ -51,7 +51,7 @@ func TestEveryExampleInTheHelpParses(t *testing.T) {
 		}
 		for example := range strings.Lines(cmd.Example) {
 			example, _, _ = strings.Cut(example, "<")
-			_, err := settings.Parse(cmd.Name(), strings.Fields(example)[2:])
+			_, err := flags.Parse(cmd.Name(), strings.Fields(example)[2:])
 			if err != nil && !strings.Contains(err.Error(), "open audit.yaml") {
 				t.Errorf("%s: %v", example, err)
 			}

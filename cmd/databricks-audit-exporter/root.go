@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/flags"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/command"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/detect"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/settings"
@@ -94,11 +95,11 @@ func flagError(cmd *cobra.Command, err error) error {
 		return settings.Usage(err)
 	}
 	// cobra compares only the names of commands, so the flags pose as some.
-	flags := &cobra.Command{SuggestionsMinimumDistance: 2}
+	posing := &cobra.Command{SuggestionsMinimumDistance: 2}
 	cmd.Flags().VisitAll(func(f *pflag.Flag) {
-		flags.AddCommand(&cobra.Command{Use: "--" + f.Name, Run: func(*cobra.Command, []string) {}})
+		posing.AddCommand(&cobra.Command{Use: "--" + f.Name, Run: func(*cobra.Command, []string) {}})
 	})
-	return settings.Usage(fmt.Errorf("%w%s", err, didYouMean(flags.SuggestionsFor("--"+unknown.GetSpecifiedName()))))
+	return settings.Usage(fmt.Errorf("%w%s", err, didYouMean(posing.SuggestionsFor("--"+unknown.GetSpecifiedName()))))
 }
 
 func didYouMean(similar []string) string {
@@ -115,7 +116,7 @@ func complete(cmd *cobra.Command, flag string, values ...string) {
 
 // withSettings gives cmd its flags, and has it call run with them and the environment.
 func withSettings(run func(context.Context, command.Env) error, cmd *cobra.Command) *cobra.Command {
-	parser := settings.NewParser(cmd.Name(), cmd.Flags())
+	parser := flags.NewParser(cmd.Name(), cmd.Flags())
 	cmd.Flags().SortFlags = false
 	complete(cmd, "log-params", "safe", "all", "none")
 	complete(cmd, "outcome", audit.Outcomes()...)

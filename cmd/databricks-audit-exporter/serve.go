@@ -3,8 +3,6 @@ package main
 import (
 	"context"
 	"errors"
-	"os"
-	"runtime/debug"
 
 	toolkit "github.com/prometheus/exporter-toolkit/web"
 	"github.com/spf13/cobra"
@@ -44,9 +42,6 @@ func serveAt(ctx context.Context, env command.Env, defaultAddress string) (err e
 	}
 	defer server.close()
 	service.Announce(server.url())
-	if service.SendsLogRecords() && os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(200) // The SDK makes kilobytes of garbage for each record.
-	}
 
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return server.serve(ctx, service.Handler(), env.Log()) })

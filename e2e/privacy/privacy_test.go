@@ -14,9 +14,8 @@ import (
 
 	"github.com/parquet-go/parquet-go"
 
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/command"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/rig"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/rig"
 )
 
 func TestMain(m *testing.M) { rig.Main(m) }
@@ -61,7 +60,7 @@ func TestWithoutRedactionOnlyLabelsLoseTheirSecrets(t *testing.T) {
 func run(t *testing.T, name string, args ...string) string {
 	t.Helper()
 	stdout, stderr, err := rig.Command(t, name, args...)
-	if err != nil && !errors.Is(err, command.ErrIncomplete) {
+	if err != nil && !errors.Is(err, rig.ErrIncomplete) {
 		t.Fatalf("%s %q: %v\n%s", name, args, err, stderr)
 	}
 	return fmt.Sprint(stdout, stderr, err)

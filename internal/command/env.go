@@ -1,15 +1,13 @@
-// Package command holds what the program's commands share: their environment,
-// and the single pass over the sources that all but serve make.
+// Package command holds what a command runs with, which the program also hands to the exporter.
 package command
 
 import (
-	"context"
 	"io"
 	"log/slog"
 	"time"
 
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/collector"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/privacy"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/settings"
 )
@@ -30,7 +28,7 @@ type Env struct {
 type Hooks struct {
 	Now      func() time.Time
 	WrapFeed func(ingest.Feed) ingest.Feed
-	WrapSink func(ingest.Sink) ingest.Sink
+	WrapSink func(pipeline.Sink) pipeline.Sink
 }
 
 // Log returns the logger for the exporter's own messages.
@@ -62,21 +60,8 @@ func (env Env) SourceOptions() ingest.SourceOptions {
 		PollInterval: time.Duration(env.PollInterval),
 		LateRows:     time.Duration(env.TableLateLimit),
 		Since:        ingest.Since(env.Since),
+		Wrap:         env.Hooks.WrapFeed,
 	}
-}
-
-// OpenSources returns a Feed for each source in the settings.
-func (env Env) OpenSources(ctx context.Context, opts ingest.SourceOptions) ([]ingest.Feed, error) {
-	feeds, err := collector.OpenSources(ctx, env.Source, opts)
-	if err != nil {
-		return nil, settings.FlagError("source", err)
-	}
-	if env.Hooks.WrapFeed != nil {
-		for i, feed := range feeds {
-			feeds[i] = env.Hooks.WrapFeed(feed)
-		}
-	}
-	return feeds, nil
 }
 
 // Policy returns a new redaction policy. Each user takes its own, since a Policy is for one goroutine.

@@ -40,19 +40,19 @@ func compileBurst(r *rule) (kind, error) {
 	if err != nil {
 		return nil, err
 	}
-	b.novelty, err = compileNovelty(key, r.space, newValues)
+	b.novelty, err = r.compileNovelty(key, r.space, newValues)
 	return b, err
 }
 
-func (b *burst) observe(en *Engine, t *trigger, v *view) {
+func (b *burst) judge(en *Engine, t *trigger, v *view) (found []Finding) {
 	r := t.rule
 	group := r.by(v)
 	if group == 0 {
-		return
+		return nil
 	}
 	if b.novel != nil {
 		if seen := b.novelty.test(r, v, learn); seen.isNew && seen.age >= warmUp {
-			b.count(en, r, v, en.window(b.novel, group), seen.age)
+			found = b.count(en, r, v, en.window(b.novel, group), seen.age)
 		}
 	}
 	if b.all != nil {
@@ -60,56 +60,57 @@ func (b *burst) observe(en *Engine, t *trigger, v *view) {
 		if r.By == "actor" {
 			age = en.age(r, v.actorHistory, v)
 		}
-		b.count(en, r, v, en.window(b.all, group), age)
+		found = append(found, b.count(en, r, v, en.window(b.all, group), age)...)
 	}
+	return found
 }
 
-func (b *burst) count(en *Engine, r *rule, v *view, w *window, age hour) {
+func (b *burst) count(en *Engine, r *rule, v *view, w *window, age hour) []Finding {
 	defer en.windows.changed(w)
 	c := w.counter
 	learned := age >= learningTime
 	at := w.add(c.entry(v))
 	if at < 0 || len(w.entries) < c.threshold || w.inEpisode(v.millis, 0) || !learned && r.NeedsHistory() {
-		return
+		return nil
 	}
 	highest, repeated := w.habit(v.millis)
 	habit := highest
 	if c == b.novel || !learned {
 		habit = repeated // One busy day, such as a report's first run, must not blind the rule for months.
 	}
-	behind := w.reaching(max(c.threshold, int(math.Ceil(c.times*float64(habit)))), v.millis)
-	if behind == nil || !w.startsEpisode(behind, v.millis) {
-		return
+	evidence := w.reaching(max(c.threshold, int(math.Ceil(c.times*float64(habit)))), v.millis)
+	if evidence == nil || !w.startsEpisode(evidence, v.millis) {
+		return nil
 	}
-	if c == b.all && b.novel != nil && !claim(en, en.windows.find(b.novel.space, w.group), behind) {
-		return
+	if c == b.all && b.novel != nil && !claim(en, en.windows.find(b.novel.space, w.group), evidence) {
+		return nil
 	}
-	why := reason{count: len(behind), onlyNew: c == b.novel, history: age}
+	why := reason{count: len(evidence), onlyNew: c == b.novel, history: age}
 	if c.times > 0 && learned {
 		why.compared = true
 		why.mostBefore = highest
 	}
-	en.raiseForEntries(r, v, behind, why)
+	return en.findingOf(r, v, evidence, why)
 }
 
 // claim keeps a rule's two counts from both reporting one burst. It returns false if the count
 // of new values has done so, and keeps that count from doing so later if these are mostly its events.
-func claim(en *Engine, novel *window, behind []windowEntry) bool {
+func claim(en *Engine, novel *window, evidence []windowEntry) bool {
 	if novel == nil {
 		return true
 	}
-	first, last := behind[0].millis, behind[len(behind)-1].millis
+	first, last := evidence[0].millis, evidence[len(evidence)-1].millis
 	if novel.inEpisode(last, novel.counter.span) {
 		return false
 	}
-	if shared := novel.between(first, last); 2*len(shared) > len(behind) {
+	if shared := novel.between(first, last); 2*len(shared) > len(evidence) {
 		novel.startsEpisode(shared, last)
 		en.windows.changed(novel)
 	}
 	return true
 }
 
-func (b *burst) behind(en *Engine, t *trigger, v *view) (may, sure bool) {
+func (b *burst) isEvidence(en *Engine, t *trigger, v *view) (may, sure bool) {
 	group := t.rule.by(v)
 	if group == 0 {
 		return false, false

@@ -20,6 +20,7 @@ type clause struct {
 	actions        text.Glob
 	params         []paramTest
 	has            []field
+	hasNetwork     bool // has lists the network, which only the history can confirm
 	when           *vm.Program
 }
 
@@ -41,6 +42,7 @@ func compileClause(w Clause, t *trigger) (*clause, error) {
 		services:       text.NewGlob(w.Services...),
 		exceptServices: text.NewGlob(w.ExceptServices...),
 		actions:        text.NewGlob(w.Actions...),
+		hasNetwork:     slices.Contains(w.Has, "network"),
 	}
 	for name, value := range w.Params {
 		c.params = append(c.params, paramTest{name, value, true})
@@ -49,14 +51,14 @@ func compileClause(w Clause, t *trigger) (*clause, error) {
 		c.params = append(c.params, paramTest{name, value, false})
 	}
 	var err error
-	c.has, err = compileFields("has", w.Has)
+	c.has, err = t.rule.compileFields("has", w.Has)
 	if err == nil && w.When != "" {
 		c.when, err = compileCondition(w.When)
 	}
 	return c, err
 }
 
-// covers tests the parts whose result the engine caches.
+// covers tests the parts that depend only on the service and action.
 func (c *clause) covers(service, action string) bool {
 	return c.services.Allows(service) && !c.exceptServices.Matches(service) && c.actions.Allows(action)
 }

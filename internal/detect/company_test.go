@@ -76,7 +76,7 @@ func TestOrdinaryWorkPagesNobody(t *testing.T) {
 	for seed := range *seeds {
 		h := newHarness(t, rules)
 		for _, e := range interpreted(company(seed).ordinary) {
-			h.Observe(e)
+			h.observe(e)
 		}
 		if n := h.falseAlarms(); n["critical"]+n["high"] > 0 || n["medium"] > 3 || n["all"] > 15 {
 			t.Errorf("seed %d has these false alarms in three weeks: %v", seed, n)
@@ -95,13 +95,13 @@ func TestEveryAttackIsCaughtInAnyOrderOfEachDay(t *testing.T) {
 		inOrder, shuffled := newHarness(t, rules), newHarness(t, rules)
 		days := map[int64][]*audit.Event{}
 		for _, e := range events {
-			inOrder.Observe(e)
+			inOrder.observe(e)
 			days[e.Time.Unix()/86400] = append(days[e.Time.Unix()/86400], e)
 		}
 		random := rand.New(rand.NewPCG(seed, 2))
 		for _, date := range slices.Sorted(maps.Keys(days)) {
 			for _, i := range random.Perm(len(days[date])) {
-				shuffled.Observe(days[date][i])
+				shuffled.observe(days[date][i])
 			}
 			if date%3 == 0 {
 				shuffled.Expire(time.Unix(date*86400, 0).Add(-6 * oneDay))
@@ -122,7 +122,7 @@ func (h *harness) expectCaught(attack simulate.Attack, seed uint64) {
 	caught, shown := false, false
 	for _, e := range interpreted(attack.Events) {
 		caught = caught || slices.ContainsFunc(h.found[attack.Rule], func(f Finding) bool { return slices.Contains(f.IDs, e.Fingerprint) })
-		_, sure := h.Behind(e, only(attack.Rule))
+		_, sure := h.IsEvidence(h.match(e), only(attack.Rule))
 		shown = shown || sure
 	}
 	if !caught || !shown {
@@ -147,10 +147,10 @@ func TestBehindNamesNoOrdinaryEventOfAQuietRule(t *testing.T) {
 	h := newHarness(t, mustCompile(t, ""))
 	events := interpreted(company(1).ordinary)
 	for _, e := range events {
-		h.Observe(e)
+		h.observe(e)
 	}
 	for _, e := range events {
-		if _, sure := h.Behind(e, func(id string) bool { return len(h.found[id]) == 0 }); sure {
+		if _, sure := h.IsEvidence(h.match(e), func(id string) bool { return len(h.found[id]) == 0 }); sure {
 			t.Fatalf("%s is behind a rule without findings", e.Sentence())
 		}
 	}
@@ -164,7 +164,7 @@ func TestShardsRaiseNoFalseAlarmsFromPartialHistory(t *testing.T) {
 	shards := []*harness{newHarness(t, rules), newHarness(t, rules)}
 	for _, e := range interpreted(company(1).ordinary) {
 		file := hash(e.Workspace + e.Time.Format("2006-01-02T15"))
-		shards[file%2].Observe(e)
+		shards[file%2].observe(e)
 	}
 	for _, h := range shards {
 		n := h.falseAlarms()

@@ -34,15 +34,16 @@ type rule struct {
 	fold      []field
 	triggers  []*trigger
 	counters  []*counter
-	feeds     []*trigger // steps of other rules that this rule's findings take
+	reads     map[string]bool // the names of the fields that it uses
+	takes     []*trigger      // the steps of other rules that its findings take
 }
 
 // kind is a way to turn matching events into findings. Each has a file of its own.
 type kind interface {
-	// observe takes an event that t matches.
-	observe(en *Engine, t *trigger, v *view)
-	// behind is Engine.Behind for an event that t matches.
-	behind(en *Engine, t *trigger, v *view) (may, sure bool)
+	// judge takes an event that t matches, and returns the findings that it completes.
+	judge(en *Engine, t *trigger, v *view) []Finding
+	// isEvidence is Engine.IsEvidence for an event that t matches.
+	isEvidence(en *Engine, t *trigger, v *view) (may, sure bool)
 }
 
 // trigger is what sets off a rule, or one of its steps.
@@ -87,7 +88,7 @@ func (rs *Rules) link() {
 		for i, step := range r.Steps {
 			for _, source := range rs.rules {
 				if slices.Contains(step.Findings, source.ID) {
-					source.feeds = append(source.feeds, r.triggers[i])
+					source.takes = append(source.takes, r.triggers[i])
 					r.triggers[i].sources = append(r.triggers[i].sources, source)
 				}
 			}
@@ -159,9 +160,10 @@ func compileRule(w Rule) (*rule, error) {
 		return nil, fmt.Errorf("by: %q is not one of %s", w.By, strings.Join(groups, ", "))
 	}
 	r.by = fields[w.By]
+	r.reads = map[string]bool{w.By: true}
 
 	var err error
-	r.fold, err = compileFields("fold", w.Fold)
+	r.fold, err = r.compileFields("fold", w.Fold)
 	if err != nil {
 		return nil, err
 	}

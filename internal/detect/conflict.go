@@ -33,7 +33,7 @@ func compileConflict(r *rule) (kind, error) {
 	if len(r.Differ) != 2 {
 		return nil, errors.New("differ must name two fields")
 	}
-	read, err := compileFields("differ", r.Differ)
+	read, err := r.compileFields("differ", r.Differ)
 	return &conflict{read}, err
 }
 
@@ -47,11 +47,11 @@ func (c *conflict) sighting(r *rule, v *view) (sighting, bool) {
 	return s, s.values[0] != 0 && s.values[1] != 0
 }
 
-func (c *conflict) observe(en *Engine, t *trigger, v *view) {
+func (c *conflict) judge(en *Engine, t *trigger, v *view) []Finding {
 	r := t.rule
 	next, ok := c.sighting(r, v)
 	if !ok {
-		return
+		return nil
 	}
 	known := en.sightings.get(r.space, v.actor)
 	merged := known.add(next, r.span)
@@ -61,21 +61,21 @@ func (c *conflict) observe(en *Engine, t *trigger, v *view) {
 		if !differs || other.first-r.span > merged.last || merged.first-r.span > other.last {
 			continue
 		}
-		if en.firstOfFold(r, combine(v.actor, merged.group), v) {
-			en.report(Finding{
-				Rule:  &r.Rule,
-				Event: v.Event,
-				Time:  time.UnixMilli(max(merged.first, other.first)).UTC(),
-				IDs:   []audit.Fingerprint{other.id, v.Fingerprint},
-				first: time.UnixMilli(min(merged.first, other.first)).UTC(),
-			})
-			en.feed(r, v)
+		if !en.firstOfFold(r, combine(v.actor, merged.group), v) {
+			return nil
 		}
-		return
+		return []Finding{{
+			Rule:  &r.Rule,
+			Event: v.Event,
+			Time:  time.UnixMilli(max(merged.first, other.first)).UTC(),
+			IDs:   []audit.Fingerprint{other.id, v.Fingerprint},
+			first: time.UnixMilli(min(merged.first, other.first)).UTC(),
+		}}
 	}
+	return nil
 }
 
-func (c *conflict) behind(en *Engine, t *trigger, v *view) (may, sure bool) {
+func (c *conflict) isEvidence(en *Engine, t *trigger, v *view) (may, sure bool) {
 	s, ok := c.sighting(t.rule, v)
 	return ok, ok && en.folds.find(t.rule.space, combine(v.actor, s.group)) != nil
 }

@@ -29,7 +29,7 @@ func (r *rule) addCounter(suffix string, threshold int, distinct []string) (*cou
 	if threshold < 1 || threshold > maxThreshold {
 		return nil, fmt.Errorf("threshold must be from 1 to %d", maxThreshold)
 	}
-	read, err := compileFields("distinct", distinct)
+	read, err := r.compileFields("distinct", distinct)
 	if err != nil {
 		return nil, err
 	}

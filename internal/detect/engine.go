@@ -2,39 +2,23 @@
 // (burst.go), waits for several steps (sequence.go) or looks for two events that contradict each other (conflict.go).
 // Any but the last can compare an event with the history of its actor, token or account (novelty.go, baseline.go).
 //
-// All state is in event time and holds only hashes.
+// A Matcher tests the conditions, which takes no history and so runs on any core (match.go).
+// The Engine then judges one Match at a time. Its state is in event time and holds only hashes.
 package detect
 
 import (
 	"slices"
 	"time"
 
-	"github.com/expr-lang/expr/vm"
-
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/memo"
 )
-
-// Observer is told what an Engine finds. A Finding's Event is valid only during the call.
-type Observer interface {
-	Found(f Finding)
-	ConditionFailed(rule *Rule, err error)
-	Evicted(windows int)
-	HistoriesEvicted(n int)
-}
 
 // Engine applies Rules to a stream of events without repeats, which should come
 // oldest day first. It is for one goroutine.
 type Engine struct {
 	*Rules
-	observer     Observer
-	learningOnly bool
 
-	index   memo.Cache[memo.Pair, []*clause] // those that can match a service and action, in rule order
-	clients memo.Cache[string, uint64]       // by user agent
-	vm      vm.VM
-	current view
+	evictions Evictions // since they were last taken
 
 	progress  *progress
 	actors    *store[*history]
@@ -46,11 +30,10 @@ type Engine struct {
 }
 
 // The stores are bounded apart, so that a flood of tokens or sessions cannot push out the actors.
-func newEngine(rules *Rules, observer Observer) *Engine {
+func newEngine(rules *Rules) *Engine {
 	const mebibyte = 1 << 20
 	return &Engine{
 		Rules:     rules,
-		observer:  observer,
 		progress:  newProgress(rules.rules),
 		actors:    newStore("detection_actors", 64*mebibyte, newHistory),
 		tokens:    newStore("detection_tokens", 16*mebibyte, newHistory),
@@ -62,8 +45,8 @@ func newEngine(rules *Rules, observer Observer) *Engine {
 }
 
 // Load returns an Engine with the state that tx holds.
-func Load(tx *ledger.Tx, rules *Rules, observer Observer) *Engine {
-	en := newEngine(rules, observer)
+func Load(tx *ledger.Tx, rules *Rules) *Engine {
+	en := newEngine(rules)
 	var ruleSpaces, counterSpaces []space
 	counters := map[space]*counter{}
 	for _, r := range rules.rules {
@@ -86,121 +69,101 @@ func Load(tx *ledger.Tx, rules *Rules, observer Observer) *Engine {
 	return en
 }
 
-// Observe evaluates the rules on e.
-func (en *Engine) Observe(e *audit.Event) {
-	v := en.view(e)
+// Judge compares an event with the history, adds it to that, and returns the findings that it completes.
+func (en *Engine) Judge(m *Match) (found []Finding) {
+	v := en.withHistory(m)
 	en.remember(v)
-	var done *trigger
-	for _, c := range en.clausesFor(e) {
-		if c.trigger != done && en.matches(c, v) {
-			done = c.trigger
-			done.rule.kind.observe(en, done, v)
+	en.ruleOutOwnNetwork(v)
+	for t := range m.triggers {
+		for _, f := range t.rule.kind.judge(en, t, v) {
+			found = en.raise(found, f, t.rule, v)
 		}
 	}
 	en.enforceLimits()
+	return found
 }
 
-// Learn is Observe for an event from before the period of interest: it reports no finding.
-func (en *Engine) Learn(e *audit.Event) {
-	en.learningOnly = true
-	en.Observe(e)
-	en.learningOnly = false
-}
-
-func (en *Engine) clausesFor(e *audit.Event) []*clause {
-	action := memo.Pair{e.Service, e.Action}
-	if known, ok := en.index.Get(action); ok {
-		return known
+func (en *Engine) withHistory(m *Match) *view {
+	v := &m.view
+	v.engine = en
+	v.actorHistory = en.actors.find(unnamed, v.actor)
+	if v.token != 0 {
+		v.tokenHistory = en.tokens.find(unnamed, v.token)
 	}
-	var clauses []*clause
-	for _, r := range en.rules {
-		for _, t := range r.triggers {
-			for _, c := range t.clauses {
-				if c.covers(e.Service, e.Action) {
-					clauses = append(clauses, c)
-				}
-			}
+	return v
+}
+
+func (en *Engine) ruleOutOwnNetwork(v *view) {
+	if v.network != 0 && en.isDatabricks(v.network) {
+		v.network = 0
+	}
+}
+
+// triggers yields each trigger that the event sets off, once.
+func (m *Match) triggers(yield func(*trigger) bool) {
+	var last *trigger
+	for _, c := range m.clauses {
+		if c.trigger == last || c.hasNetwork && m.network == 0 {
+			continue
+		}
+		last = c.trigger
+		if !yield(last) {
+			return
 		}
 	}
-	en.index.Put(action.Clone(), clauses)
-	return clauses
 }
 
-func (en *Engine) matches(c *clause, v *view) bool {
-	r := c.trigger.rule
-	if !r.appliesTo(v) || !c.admits(v) {
-		return false
+// raise appends a finding of r, and those that it completes by taking steps in other rules.
+func (en *Engine) raise(found []Finding, f Finding, r *rule, v *view) []Finding {
+	if !f.folded {
+		found = append(found, f)
 	}
-	if c.when == nil {
-		return true
+	for _, step := range r.takes {
+		if !step.rule.appliesTo(v) {
+			continue
+		}
+		v.source = r.space.seed
+		for _, completed := range step.rule.kind.judge(en, step, v) {
+			found = en.raise(found, completed, step.rule, v)
+		}
+		v.source = 0
 	}
-	result, err := en.vm.Run(c.when, v.facts())
-	if err != nil {
-		en.observer.ConditionFailed(&r.Rule, err)
-	}
-	return result == true
+	return found
 }
 
-func (r *rule) appliesTo(v *view) bool {
-	// System-User stands for all of Databricks' own work, so its counts and habits mean nothing.
-	if r.usersOnly && v.class != audit.User || v.class == audit.System && (r.span > 0 || r.NeedsHistory()) {
-		return false
-	}
-	return r.exempt.Empty() || v.Actor == "" || !r.exempt.Matches(v.Actor)
-}
-
-// raiseForEntries reports the finding that the entries make, unless it repeats one of the same day.
-func (en *Engine) raiseForEntries(r *rule, v *view, behind []windowEntry, why reason) {
+// findingOf returns the one finding that a window's entries make.
+func (en *Engine) findingOf(r *rule, v *view, evidence []windowEntry, why reason) []Finding {
 	f := Finding{Rule: &r.Rule, Event: v.Event, reason: why}
-	f.first = time.UnixMilli(behind[0].millis).UTC()
-	f.Time = time.UnixMilli(behind[len(behind)-1].millis).UTC()
-	for _, entry := range behind[max(0, len(behind)-maxThreshold):] {
+	f.first = time.UnixMilli(evidence[0].millis).UTC()
+	f.Time = time.UnixMilli(evidence[len(evidence)-1].millis).UTC()
+	for _, entry := range evidence[max(0, len(evidence)-maxThreshold):] {
 		if !slices.Contains(f.IDs, entry.id) { // One event may take two steps.
 			f.IDs = append(f.IDs, entry.id)
 		}
 	}
-	if !r.folds() || en.firstOfFold(r, foldKey(r, v, v.hour.startOfDay()), v) {
-		en.report(f)
-	}
-	en.feed(r, v)
+	f.folded = r.folds() && !en.firstOfFold(r, foldKey(r, v, v.hour.startOfDay()), v)
+	return []Finding{f}
 }
 
-func (en *Engine) report(f Finding) {
-	if !en.learningOnly {
-		en.observer.Found(f)
-	}
-}
-
-// feed lets a finding of r take its steps in other rules.
-func (en *Engine) feed(r *rule, v *view) {
-	for _, t := range r.feeds {
-		if t.rule.appliesTo(v) {
-			v.source = r.space.seed
-			t.rule.kind.observe(en, t, v)
-			v.source = 0
-		}
-	}
-}
-
-// Behind reports whether e belongs to a finding of a rule for which wanted is true. Ask after e has been
-// observed. If it may, but not for sure, later events can still make it so: ask again after the last.
-func (en *Engine) Behind(e *audit.Event, wanted func(id string) bool) (may, sure bool) {
-	v := en.view(e)
-	for _, c := range en.clausesFor(e) {
-		r := c.trigger.rule
+// IsEvidence reports whether an event belongs to a finding of a rule for which wanted is true. Ask after it has
+// been judged. If it may, but not for sure, later events can still make it so: ask again after the last.
+func (en *Engine) IsEvidence(m *Match, wanted func(id string) bool) (may, sure bool) {
+	v := en.withHistory(m)
+	en.ruleOutOwnNetwork(v)
+	for t := range m.triggers {
+		r := t.rule
 		isWanted := wanted(r.ID)
-		feedsWanted := slices.ContainsFunc(r.feeds, func(t *trigger) bool { return wanted(t.rule.ID) })
-		if !isWanted && !feedsWanted || !en.matches(c, v) {
+		if !isWanted && !slices.ContainsFunc(r.takes, func(step *trigger) bool { return wanted(step.rule.ID) }) {
 			continue
 		}
-		mayOwn, sureOwn := r.kind.behind(en, c.trigger, v)
+		mayOwn, sureOwn := r.kind.isEvidence(en, t, v)
 		if isWanted {
 			may = may || mayOwn
 			sure = sure || sureOwn
 		}
-		for _, t := range r.feeds {
-			if mayOwn && wanted(t.rule.ID) {
-				mayStep, sureStep := t.rule.kind.behind(en, t, v)
+		for _, step := range r.takes {
+			if mayOwn && wanted(step.rule.ID) {
+				mayStep, sureStep := step.rule.kind.isEvidence(en, step, v)
 				may = may || mayStep
 				sure = sure || sureOwn && sureStep
 			}
@@ -209,13 +172,19 @@ func (en *Engine) Behind(e *audit.Event, wanted func(id string) bool) (may, sure
 	return may, sure
 }
 
+// Evictions counts what an Engine has dropped to stay within its memory.
+type Evictions struct{ Windows, Histories int }
+
 func (en *Engine) enforceLimits() {
-	if evicted := en.windows.evict() + en.sightings.evict() + en.folds.evict(); evicted > 0 {
-		en.observer.Evicted(evicted)
-	}
-	if evicted := en.actors.evict() + en.tokens.evict() + en.shared.evict(); evicted > 0 {
-		en.observer.HistoriesEvicted(evicted)
-	}
+	en.evictions.Windows += en.windows.evict() + en.sightings.evict() + en.folds.evict()
+	en.evictions.Histories += en.actors.evict() + en.tokens.evict() + en.shared.evict()
+}
+
+// TakeEvictions returns those since the last call.
+func (en *Engine) TakeEvictions() Evictions {
+	taken := en.evictions
+	en.evictions = Evictions{}
+	return taken
 }
 
 // table is a store of any kind of record.

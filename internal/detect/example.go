@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/memo"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/privacy"
 )
 
@@ -115,43 +116,43 @@ func (rs *Rules) Test(classes *audit.Classifier) []TestResult {
 	var results []TestResult
 	for _, r := range rs.rules {
 		for i, x := range r.Tests {
-			run := &exampleRun{policy: privacy.NewPolicy(privacy.Safe, nil)}
-			run.Rule = r.ID
-			run.Name = cmp.Or(x.Name, "test "+strconv.Itoa(i+1))
-			en := newEngine(rs, run)
-			for _, e := range x.events(classes) {
-				en.Observe(e)
-			}
-			switch fired := len(run.Sentences) > 0; {
-			case run.Err != nil:
-			case fired && !*x.Fires:
-				run.Err = errors.New("it fired, and should have stayed quiet")
-			case !fired && *x.Fires:
-				run.Err = errors.New("it stayed quiet, and should have fired")
-			}
-			results = append(results, run.TestResult)
+			result := TestResult{Rule: r.ID, Name: cmp.Or(x.Name, "test "+strconv.Itoa(i+1))}
+			result.Sentences, result.Err = rs.run(r, x, classes)
+			results = append(results, result)
 		}
 	}
 	return results
 }
 
-// exampleRun is the Observer of one Example.
-type exampleRun struct {
-	TestResult
-	policy *privacy.Policy
-}
-
-func (x *exampleRun) Found(f Finding) {
-	if f.Rule.ID == x.Rule {
-		x.Sentences = append(x.Sentences, f.Explain(x.policy).Sentence)
+// run returns the sentences of the rule's findings on the example, and why the test fails.
+func (rs *Rules) run(r *rule, x Example, classes *audit.Classifier) (sentences []string, err error) {
+	policy := privacy.NewPolicy(privacy.Safe, nil)
+	matcher, en := rs.NewMatcher(), newEngine(rs)
+	candidates := map[memo.Pair]*Candidates{}
+	var m Match
+	for _, e := range x.events(classes) {
+		action := memo.Pair{e.Service, e.Action}
+		if candidates[action] == nil {
+			candidates[action] = rs.CandidatesFor(e.Service, e.Action)
+		}
+		matcher.Match(e, candidates[action], &m)
+		for _, failure := range m.Failures {
+			if failure.Rule.ID == r.ID {
+				err = fmt.Errorf("its condition failed: %w", failure.Err)
+			}
+		}
+		for _, f := range en.Judge(&m) {
+			if f.Rule.ID == r.ID {
+				sentences = append(sentences, f.Explain(policy).Sentence)
+			}
+		}
 	}
-}
-
-func (x *exampleRun) ConditionFailed(rule *Rule, err error) {
-	if rule.ID == x.Rule {
-		x.Err = fmt.Errorf("its condition failed: %w", err)
+	switch fired := len(sentences) > 0; {
+	case err != nil:
+	case fired && !*x.Fires:
+		err = errors.New("it fired, and should have stayed quiet")
+	case !fired && *x.Fires:
+		err = errors.New("it stayed quiet, and should have fired")
 	}
+	return sentences, err
 }
-
-func (x *exampleRun) Evicted(int)          {}
-func (x *exampleRun) HistoriesEvicted(int) {}

@@ -9,7 +9,6 @@ import (
 
 	"github.com/zeebo/xxh3"
 
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
 
@@ -25,9 +24,9 @@ var fields = map[string]field{
 	"outcome":    func(v *view) uint64 { return hash(v.Outcome) },
 	"actor":      func(v *view) uint64 { return v.actor },
 	"address":    func(v *view) uint64 { return hash(v.ClientAddress()) },
-	"network":    (*view).network,
+	"network":    func(v *view) uint64 { return v.network },
 	"user_agent": func(v *view) uint64 { return hash(v.UserAgent) },
-	"client":     (*view).client,
+	"client":     func(v *view) uint64 { return v.client },
 	"session":    func(v *view) uint64 { return hash(v.Session) },
 	"token":      func(v *view) uint64 { return v.token },
 	"attempt":    attempt,
@@ -41,8 +40,8 @@ var fields = map[string]field{
 	"rule":       func(v *view) uint64 { return v.source },
 }
 
-// compileFields looks up the fields that a rule lists under key.
-func compileFields(key string, names []string) ([]field, error) {
+// compileFields looks up the fields that the rule lists under key.
+func (r *rule) compileFields(key string, names []string) ([]field, error) {
 	var compiled []field
 	for _, name := range names {
 		read := fields[name]
@@ -54,6 +53,7 @@ func compileFields(key string, names []string) ([]field, error) {
 			return nil, fmt.Errorf("%s: %q is neither p.NAME nor one of %s", key, name, known)
 		}
 		compiled = append(compiled, read)
+		r.reads[name] = true
 	}
 	return compiled, nil
 }
@@ -107,24 +107,4 @@ func grantee(v *view) uint64 {
 		return principals
 	}
 	return hashFolded(v.Params.First("targetGroupName", "targetUserName", "targetUserId", "principal"))
-}
-
-// personalToken returns the id of the long-lived token that e uses or creates. The ids of
-// OAuth tokens and of Databricks' internal ones change all the time, so they have no history.
-func personalToken(e *audit.Event) string {
-	if e.TokenID == "" || !strings.EqualFold(e.Action, "tokenLogin") && !strings.EqualFold(e.Action, "generateDbToken") {
-		return ""
-	}
-	method := authenticationMethod(e)
-	if isInternal(method) || strings.Contains(method, "OAUTH") || strings.Contains(method, "OIDC") {
-		return ""
-	}
-	return e.TokenID
-}
-
-func authenticationMethod(e *audit.Event) string { return param(e.Params, "authenticationMethod") }
-
-// isInternal tells the logins that Databricks' own compute makes.
-func isInternal(method string) bool {
-	return method == "API_INT_PAT_TOKEN" || method == "API_INHOUSE_OAUTH_TOKEN"
 }

@@ -22,6 +22,7 @@ type Finding struct {
 
 	first  time.Time // of the first event behind it
 	reason reason
+	folded bool // it repeats one of the same day, and so only takes steps in other rules
 }
 
 // Explanation is what every output shows of a finding. It owns its strings, and they are redacted.

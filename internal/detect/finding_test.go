@@ -30,7 +30,7 @@ func TestASprayNamesTheNetworkAndNoVictim(t *testing.T) {
 func TestExplanationsArePseudonymised(t *testing.T) {
 	h := newHarness(t, mustCompile(t, ""))
 	for _, e := range interpreted(company(1).all) {
-		h.Observe(e)
+		h.observe(e)
 	}
 	policy := privacy.NewPolicy(privacy.Safe, []byte("a key of sixteen bytes or more"))
 	for _, findings := range h.found {

@@ -14,6 +14,7 @@ import (
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/memo"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/privacy"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
 )
@@ -29,6 +30,9 @@ type harness struct {
 	ledger      *ledger.Ledger // opened at the first restart
 	interpreter *audit.Interpreter
 	events      int
+	matcher     *Matcher
+	candidates  map[memo.Pair]*Candidates
+	last        Match
 
 	found            map[string][]Finding
 	failures         int
@@ -55,7 +59,7 @@ func mustCompile(t testing.TB, config string) *Rules {
 
 func newHarness(t testing.TB, rules *Rules) *harness {
 	h := &harness{t: t, found: map[string][]Finding{}, interpreter: audit.NewInterpreter(nil)}
-	h.Engine = newEngine(rules, h)
+	h.Engine = newEngine(rules)
 	return h
 }
 
@@ -72,14 +76,34 @@ func (h *harness) restart() {
 	h.Save(&changes)
 	testkit.Must(h.t, h.ledger.Update(func(tx *ledger.Tx) {
 		tx.Apply(&changes)
-		h.Engine = Load(tx, h.Rules, h)
+		h.Engine = Load(tx, h.Rules)
 	}))
 }
 
-func (h *harness) Found(f Finding)              { h.found[f.Rule.ID] = append(h.found[f.Rule.ID], f) }
-func (h *harness) ConditionFailed(*Rule, error) { h.failures++ }
-func (h *harness) Evicted(n int)                { h.evicted += n }
-func (h *harness) HistoriesEvicted(n int)       { h.historiesEvicted += n }
+func (h *harness) match(e *audit.Event) *Match {
+	if h.matcher == nil || h.matcher.rules != h.Rules {
+		h.matcher = h.NewMatcher()
+		h.candidates = map[memo.Pair]*Candidates{}
+	}
+	action := memo.Pair{e.Service, e.Action}
+	if h.candidates[action] == nil {
+		h.candidates[action] = h.CandidatesFor(e.Service, e.Action)
+	}
+	h.matcher.Match(e, h.candidates[action], &h.last)
+	return &h.last
+}
+
+// observe takes an event through both steps, and keeps what they return.
+func (h *harness) observe(e *audit.Event) {
+	m := h.match(e)
+	h.failures += len(m.Failures)
+	for _, f := range h.Judge(m) {
+		h.found[f.Rule.ID] = append(h.found[f.Rule.ID], f)
+	}
+	evictions := h.TakeEvictions()
+	h.evicted += evictions.Windows
+	h.historiesEvicted += evictions.Histories
+}
 
 // fired lists the rules that have findings.
 func (h *harness) fired() string { return strings.Join(slices.Sorted(maps.Keys(h.found)), " ") }
@@ -126,7 +150,7 @@ func (h *harness) event(after time.Duration, spec string) *audit.Event {
 
 func (h *harness) see(after time.Duration, spec string) *audit.Event {
 	e := h.event(after, spec)
-	h.Observe(e)
+	h.observe(e)
 	return e
 }
 

@@ -152,12 +152,17 @@ func TestRoutineSilencesOnlyWhatTheActorHasDone(t *testing.T) {
 	h.expect(rule, 11, "after four departures from routine")
 }
 
-func TestLearnReportsNothingButTeaches(t *testing.T) {
-	h := newHarness(t, mustCompile(t, ""))
-	h.Learn(h.event(0, usualLogin))
-	h.Learn(h.event(0, uc+"deleteCatalog"))
-	h.see(9*oneDay, oddLogin)
-	testkit.Equal(t, "rules", h.fired(), newPlace)
+func TestARuleThatNeedsANetworkIgnoresDatabricksOwn(t *testing.T) {
+	h := newHarness(t, mustCompile(t, `
+rules:
+  - {id: remote, severity: low, match: [{actions: [knock], has: [network]}, {actions: [knock], params: {loud: "true"}}]}`))
+	h.see(0, "accounts|tokenLogin|authenticationMethod=API_INT_PAT_TOKEN|ADDRESS=192.0.2.1")
+	h.see(0, "door|knock|ADDRESS=192.0.2.9")
+	h.expect("remote", 0, "from Databricks' own network")
+	h.see(0, "door|knock|ADDRESS=192.0.2.9|loud=true")
+	h.expect("remote", 1, "from there, by the second clause")
+	h.see(0, "door|knock|ADDRESS=198.51.100.7|loud=true")
+	h.expect("remote", 2, "from elsewhere, by both clauses")
 }
 
 func TestStoresAreBounded(t *testing.T) {

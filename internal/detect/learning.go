@@ -2,6 +2,7 @@ package detect
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -134,6 +135,18 @@ func (r *Rule) usesHistory() bool {
 	return r.NeedsHistory() || len(r.Routine) > 0 || r.Baseline != nil && r.Baseline.Times > 0
 }
 
+var nameInCondition = regexp.MustCompile(`\b(securable|catalog)\b`)
+
+// readsNames reports whether the rule looks at a securable's name, which for a bare id comes from an earlier event.
+func (r *rule) readsNames() bool {
+	for _, t := range r.triggers {
+		if slices.ContainsFunc(t.clauses, func(c *clause) bool { return nameInCondition.MatchString(c.When) }) {
+			return true
+		}
+	}
+	return r.reads["securable"] || r.reads["catalog"]
+}
+
 // Scope says which other events a rule must see to judge one event.
 type Scope int
 
@@ -157,7 +170,7 @@ func (r *rule) scope() Scope {
 		return name == "network" || strings.HasPrefix(name, "account.") || strings.HasPrefix(name, "token.")
 	}
 	switch {
-	case r.By != "actor" || len(r.Steps) > 0 || slices.ContainsFunc(names, isShared):
+	case r.By != "actor" || len(r.Steps) > 0 || r.readsNames() || slices.ContainsFunc(names, isShared):
 		return WholeAccount
 	case r.Window != nil || r.usesHistory():
 		return OneActor
@@ -178,7 +191,7 @@ func (rs *Rules) Scope(wanted func(id string) bool) Scope {
 
 func (r *rule) lookBack() time.Duration {
 	longest := time.Duration(r.span) * time.Millisecond
-	if r.usesHistory() {
+	if r.usesHistory() || r.readsNames() {
 		longest = max(longest, time.Duration(retention)*time.Hour)
 	}
 	for _, t := range r.triggers {

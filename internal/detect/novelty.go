@@ -2,8 +2,6 @@ package detect
 
 import (
 	"strings"
-
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
 )
 
 // owner is whose history a value is compared with.
@@ -30,7 +28,7 @@ type remembered struct {
 }
 
 // compileNovelty reads names such as network, token.client and account.network.
-func compileNovelty(key string, sp space, names []string) (novelty, error) {
+func (r *rule) compileNovelty(key string, sp space, names []string) (novelty, error) {
 	var n novelty
 	for _, name := range names {
 		value := remembered{kind: shortHash(combine(sp.seed, hash(name)))}
@@ -41,7 +39,7 @@ func compileNovelty(key string, sp space, names []string) (novelty, error) {
 			value.owner = ofAccount
 			name = rest
 		}
-		read, err := compileFields(key, []string{name})
+		read, err := r.compileFields(key, []string{name})
 		if err != nil {
 			return nil, err
 		}
@@ -51,8 +49,8 @@ func compileNovelty(key string, sp space, names []string) (novelty, error) {
 	return n, nil
 }
 
-// sighted is the result of a novelty test.
-type sighted struct {
+// newness is the result of a novelty test.
+type newness struct {
 	isNew bool
 	since hour // when the newest of the values was first seen
 	age   hour // how much history stands behind the answer
@@ -66,8 +64,8 @@ const (
 	askOnly recall = false
 )
 
-func (n novelty) test(r *rule, v *view, mode recall) sighted {
-	result := sighted{isNew: true, age: never}
+func (n novelty) test(r *rule, v *view, mode recall) newness {
+	result := newness{isNew: true, age: never}
 	for _, value := range n {
 		first, age := value.lookUp(r, v, mode)
 		result.isNew = result.isNew && first != never && first > v.hour-day
@@ -141,8 +139,7 @@ func (en *Engine) isDatabricks(network uint64) bool {
 // remember records that the event's actor and token are active, and where Databricks' own compute logs in from.
 func (en *Engine) remember(v *view) {
 	en.progress.advance(v.hour)
-	isLogin := v.IsLogin()
-	if isLogin && v.Outcome == audit.Denied {
+	if v.isRefusedLogin {
 		return // Anyone can try a name or a token, so a refusal shows no activity of its owner.
 	}
 	if v.actor != 0 {
@@ -151,10 +148,8 @@ func (en *Engine) remember(v *view) {
 	if v.token != 0 {
 		v.tokenHistory = touched(en.tokens, v.tokenHistory, v.token, v.hour)
 	}
-	if isLogin && v.Outcome == audit.Success && isInternal(authenticationMethod(v.Event)) {
-		if network := v.anyNetwork(); network != 0 {
-			en.firstSeenInAccount(databricksNetworks, network, v.hour, learn)
-		}
+	if v.isComputeLogin && v.publicNetwork != 0 {
+		en.firstSeenInAccount(databricksNetworks, v.publicNetwork, v.hour, learn)
 	}
 }
 

@@ -24,7 +24,12 @@ func publicNetwork(address string) (netip.Prefix, bool) {
 	return network, err == nil
 }
 
-func hashNetwork(network netip.Prefix) uint64 {
+// hashNetwork returns 0 for an address that is not public.
+func hashNetwork(address string) uint64 {
+	network, ok := publicNetwork(address)
+	if !ok {
+		return 0
+	}
 	raw := network.Addr().As16()
 	return combine(combine(1, binary.BigEndian.Uint64(raw[:8])), binary.BigEndian.Uint64(raw[8:]))
 }

@@ -439,7 +439,8 @@ func TestCommonEventsEvaluateNoExpression(t *testing.T) {
 	for _, spec := range []string{
 		uc + "getTable", "accounts|tokenLogin", uc + "generateTemporaryTableCredential", "notebook|runCommand", "secrets|getSecret",
 	} {
-		for _, c := range h.clausesFor(h.event(0, spec)) {
+		e := h.event(0, spec)
+		for _, c := range h.CandidatesFor(e.Service, e.Action).clauses {
 			if c.when != nil {
 				t.Errorf("%s runs a condition of %s", spec, c.trigger.rule.ID)
 			}

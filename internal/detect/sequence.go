@@ -58,7 +58,7 @@ func compileStep(r *rule, w Step, suffix string) (step, error) {
 		c.isDistinct = true
 		c.distinct = []field{func(*view) uint64 { return 1 }}
 	}
-	n, err := compileNovelty("new", c.space, w.New)
+	n, err := r.compileNovelty("new", c.space, w.New)
 	return step{c, n, w.Anywhere}, err
 }
 
@@ -91,26 +91,28 @@ func (s step) takes(r *rule, v *view, mode recall) uint64 {
 	return r.by(v)
 }
 
-func (s *sequence) observe(en *Engine, t *trigger, v *view) {
+func (s *sequence) judge(en *Engine, t *trigger, v *view) []Finding {
 	step := s.steps[t.step]
 	group := step.takes(t.rule, v, learn)
 	if group == 0 {
-		return
+		return nil
 	}
 	isNews := en.addEntry(step.counter, group, step.counter.entry(v))
 	if step.anywhere {
+		var found []Finding
 		for _, linked := range en.linked(s.groups, v.actor, v.millis) {
-			s.complete(en, t.rule, v, linked)
+			found = append(found, s.complete(en, t.rule, v, linked)...)
 		}
-		return
+		return found
 	}
 	if s.actors != nil && v.actor != 0 {
 		en.addEntry(s.groups, v.actor, windowEntry{millis: v.millis, value: group})
 		isNews = en.addEntry(s.actors, group, windowEntry{millis: v.millis, value: v.actor}) || isNews
 	}
-	if isNews {
-		s.complete(en, t.rule, v, group)
+	if !isNews {
+		return nil
 	}
+	return s.complete(en, t.rule, v, group)
 }
 
 // addEntry reports whether the window needed the entry.
@@ -131,16 +133,16 @@ func (en *Engine) linked(c *counter, group uint64, millis int64) []uint64 {
 	return slices.Compact(values)
 }
 
-// complete raises a finding if the group has taken every step within one window that holds the event.
-func (s *sequence) complete(en *Engine, r *rule, v *view, group uint64) {
+// complete returns a finding if the group has taken every step within one window that holds the event.
+func (s *sequence) complete(en *Engine, r *rule, v *view, group uint64) []Finding {
 	if en.windows.find(s.episodes.space, group).inEpisode(v.millis, 0) {
-		return
+		return nil
 	}
 	var taken [][]windowEntry
 	for _, step := range s.steps {
 		entries := s.near(en, step, group, v.millis)
 		if step.counter.latest(entries, step.counter.threshold) == nil {
-			return
+			return nil
 		}
 		taken = append(taken, entries)
 	}
@@ -148,16 +150,17 @@ func (s *sequence) complete(en *Engine, r *rule, v *view, group uint64) {
 		if last.millis < v.millis {
 			continue
 		}
-		if behind := s.within(taken, last.millis-r.span, last.millis); behind != nil {
+		if evidence := s.within(taken, last.millis-r.span, last.millis); evidence != nil {
 			w := en.window(s.episodes, group)
-			isNews := w.startsEpisode(behind, v.millis)
+			isNews := w.startsEpisode(evidence, v.millis)
 			en.windows.changed(w)
-			if isNews {
-				en.raiseForEntries(r, v, behind, reason{count: len(behind)})
+			if !isNews {
+				return nil
 			}
-			return
+			return en.findingOf(r, v, evidence, reason{count: len(evidence)})
 		}
 	}
+	return nil
 }
 
 // near returns a step's entries within a span of millis, in time order.
@@ -175,16 +178,16 @@ func (s *sequence) near(en *Engine, step step, group uint64, millis int64) []win
 
 // within returns the entries with which every step is taken from first to last, or nil.
 func (s *sequence) within(taken [][]windowEntry, first, last int64) []windowEntry {
-	var behind []windowEntry
+	var evidence []windowEntry
 	for i, step := range s.steps {
 		inside := (&window{entries: taken[i]}).between(first, last)
 		enough := step.counter.latest(inside, step.counter.threshold)
 		if enough == nil {
 			return nil
 		}
-		behind = append(behind, enough...)
+		evidence = append(evidence, enough...)
 	}
-	return byTime(behind)
+	return byTime(evidence)
 }
 
 func byTime(entries []windowEntry) []windowEntry {
@@ -192,7 +195,7 @@ func byTime(entries []windowEntry) []windowEntry {
 	return entries
 }
 
-func (s *sequence) behind(en *Engine, t *trigger, v *view) (may, sure bool) {
+func (s *sequence) isEvidence(en *Engine, t *trigger, v *view) (may, sure bool) {
 	step := s.steps[t.step]
 	group := step.takes(t.rule, v, askOnly)
 	if group == 0 {

@@ -25,7 +25,7 @@ func compileSingle(r *rule) (kind, error) {
 			return nil, errors.New("idle needs by: actor or by: token")
 		}
 	}
-	routine, err := compileFields("routine", r.Routine)
+	routine, err := r.compileFields("routine", r.Routine)
 	if err != nil {
 		return nil, err
 	}
@@ -34,7 +34,7 @@ func compileSingle(r *rule) (kind, error) {
 		read := func(v *view) uint64 { return combined(hash(v.Outcome), routine, v) }
 		s.routine = novelty{{read: read, kind: shortHash(r.space.seed)}}
 	}
-	s.novelty, err = compileNovelty("new", r.space, r.New)
+	s.novelty, err = r.compileNovelty("new", r.space, r.New)
 	return s, err
 }
 
@@ -62,11 +62,11 @@ func (s *single) unusual(r *rule, v *view, mode recall) (why reason, foldDay hou
 	return why, foldDay.startOfDay(), true
 }
 
-func (s *single) observe(en *Engine, t *trigger, v *view) {
+func (s *single) judge(en *Engine, t *trigger, v *view) []Finding {
 	r := t.rule
 	why, foldDay, ok := s.unusual(r, v, learn)
 	if !ok {
-		return
+		return nil
 	}
 	if s.idle > 0 {
 		h := v.actorHistory
@@ -75,17 +75,15 @@ func (s *single) observe(en *Engine, t *trigger, v *view) {
 		}
 		why.silence = h.silenceBefore(v.hour)
 		if why.silence < s.idle {
-			return
+			return nil
 		}
 	}
 	f := Finding{Rule: &r.Rule, Event: v.Event, Time: v.Time, IDs: []audit.Fingerprint{v.Fingerprint}, first: v.Time, reason: why}
-	if !r.folds() || en.firstOfFold(r, foldKey(r, v, foldDay), v) {
-		en.report(f)
-	}
-	en.feed(r, v)
+	f.folded = r.folds() && !en.firstOfFold(r, foldKey(r, v, foldDay), v)
+	return []Finding{f}
 }
 
-func (s *single) behind(en *Engine, t *trigger, v *view) (may, sure bool) {
+func (s *single) isEvidence(en *Engine, t *trigger, v *view) (may, sure bool) {
 	r := t.rule
 	if !r.usesHistory() {
 		return true, true

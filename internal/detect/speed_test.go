@@ -22,7 +22,7 @@ func BenchmarkObserve(b *testing.B) {
 			for b.Loop() {
 				h := newHarness(b, rules)
 				for _, e := range events {
-					h.Observe(e)
+					h.observe(e)
 				}
 			}
 			b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*len(events)), "ns/event")

@@ -30,9 +30,10 @@ type window struct {
 	peaks    []peak    // by day
 	// unsettled is the earliest day whose entries the peaks may not reflect yet.
 	unsettled hour
-	// No window that ends from ceilingFrom on has more different values than ceiling. 0 means unknown.
-	ceiling     int
-	ceilingFrom int64
+	// mostValues is an upper bound on the different values in any window that ends at boundFrom
+	// or later, or 0 if none is known. While it is below the threshold, they need not be counted.
+	mostValues int
+	boundFrom  int64
 }
 
 // add returns the index of the new entry, or -1 if other entries make it needless.
@@ -95,10 +96,10 @@ func (w *window) between(first, last int64) []windowEntry {
 func (w *window) thin(at int) int {
 	before := w.sameValue(at, -1)
 	after := w.sameValue(at, +1)
-	if w.entries[at].millis < w.ceilingFrom {
-		w.ceiling = 0
-	} else if before < 0 && after < 0 && w.ceiling > 0 {
-		w.ceiling++
+	if w.entries[at].millis < w.boundFrom {
+		w.mostValues = 0
+	} else if before < 0 && after < 0 && w.mostValues > 0 {
+		w.mostValues++
 	}
 	if w.shareWindow(before, after) {
 		w.entries = slices.Delete(w.entries, at, at+1)
@@ -152,17 +153,17 @@ func (w *window) reaching(need int, millis int64) []windowEntry {
 }
 
 // mayReach reports whether the entries from a span before millis on have need different values. It
-// counts them again only when the ceiling has grown to need, which spares most events the search.
+// counts them again only when mostValues has grown to need, which spares most events the search.
 func (w *window) mayReach(need int, millis int64) bool {
-	if w.ceiling > 0 && w.ceiling < need {
+	if w.mostValues > 0 && w.mostValues < need {
 		return false
 	}
-	w.ceiling = countValues(w.entries[w.search(millis-w.counter.span):], need)
-	w.ceilingFrom = millis
-	if w.ceiling < need {
+	w.mostValues = countValues(w.entries[w.search(millis-w.counter.span):], need)
+	w.boundFrom = millis
+	if w.mostValues < need {
 		return false
 	}
-	w.ceiling = 0 // The count stopped at need, so it is no ceiling.
+	w.mostValues = 0 // The count stopped at need, so it is no bound.
 	return true
 }
 
@@ -177,8 +178,8 @@ func (e episode) near(millis, margin int64) bool {
 
 // startsEpisode records that the group is over the threshold at millis, and
 // reports whether that is news: whether no known episode is within a span of it.
-func (w *window) startsEpisode(behind []windowEntry, millis int64) bool {
-	joined := episode{min(behind[0].millis, millis), max(behind[len(behind)-1].millis, millis)}
+func (w *window) startsEpisode(evidence []windowEntry, millis int64) bool {
+	joined := episode{min(evidence[0].millis, millis), max(evidence[len(evidence)-1].millis, millis)}
 	known := len(w.episodes)
 	w.episodes = slices.DeleteFunc(w.episodes, func(e episode) bool {
 		near := e.near(millis, w.counter.span)

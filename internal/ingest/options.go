@@ -1,5 +1,4 @@
-// Package ingest is the contract between the collector, the sources that it
-// reads and the sinks that it feeds. It holds types only, so that all three can import it.
+// Package ingest is the contract between the collector and the sources that it reads.
 package ingest
 
 import (
@@ -10,11 +9,9 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
 )
 
-// Options configure a Collector.
+// Options configure a Collector. Only Feeds is required.
 type Options struct {
-	Ledger *ledger.Ledger
-	Feeds  []Feed
-	Sink   Sink
+	Feeds []Feed
 
 	Classes *audit.Classifier
 	Ignore  func(*audit.Event) bool // optional; called on any core

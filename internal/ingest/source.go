@@ -136,6 +136,8 @@ type SourceOptions struct {
 	RemoteSince Since
 	// Narrowing lets a source leave out events that the command does not need.
 	Narrowing Narrowing
+	// Wrap, if set, lets the demo and the tests replace parts of each feed.
+	Wrap func(Feed) Feed
 	// Count, if set, is told of each request to a remote source.
 	Count func(source, operation string)
 }

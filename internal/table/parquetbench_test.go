@@ -5,9 +5,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/collector/eventtest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/eventtest"
 )
 
 // BenchmarkWritingADay gives the cost of the Parquet writer alone.

@@ -32,6 +32,7 @@ const (
 
 const (
 	timePath       Path = "event_time"
+	catalogPath    Path = "catalog"
 	statusPath     Path = "response.status_code"
 	uidPath        Path = "record_uid"
 	paramKeyPath   Path = "request_params.key_value.key"

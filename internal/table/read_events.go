@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
 )
 
 // Query says which rows to read, and how much of them.
@@ -24,7 +25,7 @@ type Query struct {
 const batchSize = 512
 
 // Events passes the row group's events that match the query to visit, in batches that it may keep.
-func (r *Reader) Events(group int, q Query, visit func([]audit.Event) error) error {
+func (r *Reader) Events(group int, q Query, visit func([]pipeline.Event) error) error {
 	var visitErr error // It says nothing about the file.
 	err := r.readGroup(group, q.Period, func(g *groupReader, rows []int) (err error) {
 		for _, condition := range q.Conditions {
@@ -55,20 +56,21 @@ func (r *Reader) Events(group int, q Query, visit func([]audit.Event) error) err
 }
 
 // Names calls visit for each event of the row group and period that has both a securable's id and its name.
-func (r *Reader) Names(group int, period Period, visit func(id, name string, micros int64)) error {
+// The event has only its time, its outcome and those, and is valid only during the call.
+func (r *Reader) Names(group int, period Period, visit func(*audit.Event)) error {
 	return r.readGroup(group, period, func(g *groupReader, rows []int) error {
-		columns, err := g.open(rows, SecurableIDPath, SecurableNamePath, timePath)
+		columns, err := g.open(rows, SecurableIDPath, SecurableNamePath, catalogPath, OutcomePath, timePath)
 		if err != nil {
 			return err
 		}
-		ids, names, times := columns[0], columns[1], columns[2]
+		ids, names, catalogs, outcomes, times := columns[0], columns[1], columns[2], columns[3], columns[4]
+		var e audit.Event
 		for _, row := range rows {
-			id := ids.text(row)
-			if id == "" {
-				continue
-			}
-			if name := names.text(row); name != "" {
-				visit(id, name, times.micros(row))
+			if id := ids.text(row); id != "" && names.text(row) != "" {
+				e.Securable = audit.Securable{ID: id, Name: names.text(row), Catalog: catalogs.text(row)}
+				e.Outcome = outcomes.text(row)
+				e.Time = time.UnixMicro(times.micros(row))
+				visit(&e)
 			}
 		}
 		return nil
@@ -110,17 +112,17 @@ func (g *groupReader) openEventColumns(rows []int, brief bool) (*eventColumns, e
 	return c, nil
 }
 
-func (c *eventColumns) read(rows []int) ([]audit.Event, error) {
-	events := make([]audit.Event, len(rows))
+func (c *eventColumns) read(rows []int) ([]pipeline.Event, error) {
+	events := make([]pipeline.Event, len(rows))
 	for n, f := range c.fields {
 		for i, row := range rows {
-			*f.stored(&events[i]) = c.texts[n].text(row)
+			*f.stored(&events[i].Event) = c.texts[n].text(row)
 		}
 	}
 	const usualParams = 6
 	params := make(audit.Params, 0, usualParams*len(rows))
 	for i, row := range rows {
-		e := &events[i]
+		e := &events[i].Event
 		e.Dialect = "table"
 		e.Time = time.UnixMicro(c.times.micros(row)).UTC()
 		c.readStatus(row, e)

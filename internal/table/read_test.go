@@ -14,6 +14,7 @@ import (
 	"github.com/parquet-go/parquet-go"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/privacy"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
 )
@@ -86,8 +87,10 @@ func readMatching(content []byte, q Query) (lines []string, cost *countingReader
 	}
 	var events []audit.Event
 	for group := range reader.Spans() {
-		err = errors.Join(err, reader.Events(group, q, func(batch []audit.Event) error {
-			events = append(events, batch...)
+		err = errors.Join(err, reader.Events(group, q, func(batch []pipeline.Event) error {
+			for _, e := range batch {
+				events = append(events, e.Event)
+			}
 			return nil
 		}))
 	}

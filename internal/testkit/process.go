@@ -27,9 +27,26 @@ func Missing(t testing.TB, why string) {
 	t.Skip(why)
 }
 
+// Slow skips the test under -short, which is for a quick run that needs nothing but Go.
+func Slow(t testing.TB, why string) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip(why)
+	}
+}
+
+// Rounds returns how often a test should repeat something, which is less often under -short.
+func Rounds(short, full int) int {
+	if testing.Short() {
+		return short
+	}
+	return full
+}
+
 // Tool returns the path of a server that make test builds.
 func Tool(t testing.TB, name string) string {
 	t.Helper()
+	Slow(t, "it needs "+name)
 	dir := os.Getenv("AUDIT_TEST_TOOLS")
 	if dir == "" {
 		home, _ := os.UserHomeDir()
@@ -45,6 +62,7 @@ func Tool(t testing.TB, name string) string {
 // SystemTool returns the path of a program from a system package.
 func SystemTool(t testing.TB, name string) string {
 	t.Helper()
+	Slow(t, "it needs "+name)
 	path, err := exec.LookPath(name)
 	if err != nil {
 		Missing(t, "this test needs the system package "+name)

@@ -11,11 +11,12 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/jsonscan"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/memo"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
 )
 
 // Decoder decodes records in one pass. It is for one goroutine.
 type Decoder struct {
-	interpreter *audit.Interpreter
+	worker *pipeline.Worker
 
 	recordKeys, identityKeys, metadataKeys, responseKeys keyTable
 
@@ -41,10 +42,10 @@ type aliasedValue struct {
 	value string
 }
 
-// NewDecoder returns a Decoder. classes may be nil.
-func NewDecoder(classes *audit.Classifier) *Decoder {
+// NewDecoder returns a Decoder.
+func NewDecoder(worker *pipeline.Worker) *Decoder {
 	return &Decoder{
-		interpreter:  audit.NewInterpreter(classes),
+		worker:       worker,
 		recordKeys:   keyTable{columnOf: lookUp},
 		identityKeys: keyTable{columnOf: memberOf(identityFields)},
 		metadataKeys: keyTable{columnOf: memberOf(metadataFields)},
@@ -52,9 +53,9 @@ func NewDecoder(classes *audit.Classifier) *Decoder {
 	}
 }
 
-// Decode reads record, which is one JSON object with no space around it, into e.
+// Decode reads record, which is one JSON object with no space around it, into e, and interprets it.
 // The event's strings point into the record and the arena.
-func (d *Decoder) Decode(record string, file *File, arena *Arena, e *audit.Event) *ingest.Fault {
+func (d *Decoder) Decode(record string, file *File, arena *Arena, e *pipeline.Event) *ingest.Fault {
 	if record == "" || record[0] != '{' {
 		return SyntaxFault(jsonscan.Invalid, 0)
 	}
@@ -77,7 +78,11 @@ func (d *Decoder) Decode(record string, file *File, arena *Arena, e *audit.Event
 	case d.fault != nil:
 		return d.fault
 	}
-	return d.normalize(record, e)
+	if fault := d.normalize(record, &e.Event); fault != nil {
+		return fault
+	}
+	e.Kind = d.names.kind
+	return nil
 }
 
 // isJSONEvent reports whether Splunk's _raw holds the event as JSON, which may follow a prefix such as syslog's.

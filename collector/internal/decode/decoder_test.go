@@ -18,6 +18,7 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/collector/internal/decode"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/table"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
@@ -55,12 +56,12 @@ func reshuffle(t *testing.T, r *rand.Rand, line []byte) string {
 func TestEveryDialectGivesBackWhatWasWritten(t *testing.T) {
 	for seed, dialect := range jsonDialects {
 		r := rand.New(rand.NewPCG(uint64(seed), 0))
-		decoder := decode.NewDecoder(nil)
+		decoder := decode.NewDecoder(pipeline.NewWorker(nil, nil))
 		for _, want := range simulate.NewAccount(uint64(seed), 3).Events(2000, newYear, time.Hour) {
 			want.UserAgent = awkwardText(r)
 			want.Params = append(want.Params, "k"+awkwardText(r), awkwardText(r))
 			line := reshuffle(t, r, Render(dialect, []simulate.Event{want}))
-			var e, again audit.Event
+			var e, again pipeline.Event
 			if fault := decoder.Decode(line, &decode.File{}, &decode.Arena{}, &e); fault != nil {
 				t.Fatalf("%v: %s", fault, line)
 			}
@@ -74,9 +75,9 @@ func TestEveryDialectGivesBackWhatWasWritten(t *testing.T) {
 			for i := 0; i < len(want.Params); i += 2 {
 				Equal(t, line, e.Params.Get(want.Params[i]), want.Params[i+1])
 			}
-			exported := string(table.AppendJSON(nil, &e))
+			exported := string(table.AppendJSON(nil, &e.Event))
 			Equal(t, exported, decoder.Decode(exported, &decode.File{}, &decode.Arena{}, &again), nil)
-			Equal(t, "its export", string(table.AppendJSON(nil, &again)), exported)
+			Equal(t, "its export", string(table.AppendJSON(nil, &again.Event)), exported)
 			if t.Failed() {
 				return
 			}
@@ -91,11 +92,11 @@ func FuzzDecoder(f *testing.F) {
 		}
 	}
 	f.Add(record(`"request_params":[["a","b"]],"time":"1/31/2026 9:30 PM","workspace_id":"1.5E+1","response":"{\"statusCode\":1,"`))
-	warm := decode.NewDecoder(nil) // what it remembers of earlier records must not matter
+	warm := decode.NewDecoder(pipeline.NewWorker(nil, nil)) // what it remembers of earlier records must not matter
 	f.Fuzz(func(t *testing.T, line string) {
 		line = strings.Trim(line, " \t\r\n")
 		e, fault := decodeWith(nil, line, "")
-		var other audit.Event
+		var other pipeline.Event
 		Equal(t, "the fault after other records", fmt.Sprint(warm.Decode(line, &decode.File{}, &decode.Arena{}, &other)),
 			fmt.Sprint(fault))
 		var members Object
@@ -104,7 +105,7 @@ func FuzzDecoder(f *testing.F) {
 		case fault == nil && err != nil:
 			t.Fatalf("accepted, but encoding/json says %v", err)
 		case fault == nil:
-			checkEvent(t, e, &other)
+			checkEvent(t, e, &other.Event)
 			compareMembers(t, e, members, utf8.ValidString(line))
 		case err == nil && members != nil && (fault.Reason == ingest.Truncated || strings.HasPrefix(fault.Cause, "invalid JSON")):
 			t.Fatalf("valid JSON was refused: %v", fault)
@@ -163,10 +164,10 @@ func TestDecodingAllocatesNothing(t *testing.T) {
 		return fault == nil && (e.Securable.Type != "" || e.Target.Type != "")
 	})
 	Equal(t, "enough events are left", len(lines) > 100, true)
-	decoder := decode.NewDecoder(nil)
+	decoder := decode.NewDecoder(pipeline.NewWorker(nil, nil))
 	var arena decode.Arena
 	var file decode.File
-	var e audit.Event
+	var e pipeline.Event
 	Equal(t, "allocations", testing.AllocsPerRun(3, func() {
 		arena.Reset()
 		for _, line := range lines {
@@ -189,9 +190,9 @@ func BenchmarkScanner(b *testing.B) {
 			}
 		})
 	}
-	decoder := decode.NewDecoder(nil)
+	decoder := decode.NewDecoder(pipeline.NewWorker(nil, nil))
 	arena := &decode.Arena{}
-	e := &audit.Event{}
+	e := &pipeline.Event{}
 	file := &decode.File{}
 	run("own", func(line string) bool {
 		arena.Reset()

@@ -8,18 +8,19 @@ import (
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/collector/internal/decode"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
 )
 
 // eventWith decodes a minimal event that has these further members.
 func eventWith(t *testing.T, members string) *audit.Event {
 	t.Helper()
-	var e audit.Event
+	var e pipeline.Event
 	line := `{"event_time":"2026-01-01T00:00:00Z","service_name":"s","action_name":"a",` + members + "}"
-	if fault := decode.NewDecoder(nil).Decode(line, &decode.File{}, &decode.Arena{}, &e); fault != nil {
+	if fault := decode.NewDecoder(pipeline.NewWorker(nil, nil)).Decode(line, &decode.File{}, &decode.Arena{}, &e); fault != nil {
 		t.Fatalf("%v: %s", fault, line)
 	}
-	return &e
+	return &e.Event
 }
 
 func TestIdentityMetadataInEverySpelling(t *testing.T) {

@@ -18,9 +18,6 @@ type File struct {
 	AmbiguousDate bool      // a record was rejected because DateOrder is not known
 }
 
-// WorkspaceInPath returns the workspace that a path's folders name, or "".
-func WorkspaceInPath(path string) string { return FileAt(path).Workspace }
-
 // FileAt returns the File with the given path or address. The innermost folder takes precedence.
 func FileAt(path string) File {
 	var file File

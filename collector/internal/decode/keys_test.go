@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/jsonscan"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
 )
 
 // walk returns what a Decoder takes from an object, and how the scan ends.
@@ -20,7 +21,7 @@ func walk(d *Decoder, s string) (taken string, end int, st jsonscan.Status) {
 // checkWalk compares a Decoder that has seen other text with a new one, and both with a plain scan and encoding/json.
 func checkWalk(t *testing.T, trained *Decoder, s string) {
 	t.Helper()
-	want, wantEnd, wantStatus := walk(NewDecoder(nil), s)
+	want, wantEnd, wantStatus := walk(NewDecoder(pipeline.NewWorker(nil, nil)), s)
 	if end, st := jsonscan.Value(s, 0, 0); end != wantEnd || st != wantStatus {
 		t.Fatalf("%q: status %d at %d, but Value gives %d at %d", s, wantStatus, wantEnd, st, end)
 	}
@@ -50,7 +51,7 @@ func FuzzKeys(f *testing.F) {
 		if !strings.HasPrefix(before, "{") || !strings.HasPrefix(s, "{") {
 			return
 		}
-		d := NewDecoder(nil)
+		d := NewDecoder(pipeline.NewWorker(nil, nil))
 		walk(d, before)
 		checkWalk(t, d, s)
 		checkWalk(t, d, s[:max(1, len(s)-int(cut))])
@@ -63,7 +64,7 @@ func TestEveryByteInEveryPosition(t *testing.T) {
 	}
 	for _, seed := range walkSeeds {
 		for at := 1; at < len(seed); at++ {
-			d := NewDecoder(nil)
+			d := NewDecoder(pipeline.NewWorker(nil, nil))
 			checkWalk(t, d, seed)
 			checkWalk(t, d, seed[:at])
 			for c := range 256 {
@@ -74,7 +75,7 @@ func TestEveryByteInEveryPosition(t *testing.T) {
 }
 
 func TestRecordsThatNestTooDeep(t *testing.T) {
-	d := NewDecoder(nil)
+	d := NewDecoder(pipeline.NewWorker(nil, nil))
 	for _, innermost := range []string{`{"x":1}`, `{"requestParams":{}}`} {
 		for depth, want := range map[int]jsonscan.Status{jsonscan.MaxDepth: jsonscan.OK, jsonscan.MaxDepth + 1: jsonscan.TooDeep} {
 			outer := depth - strings.Count(innermost, "{")
@@ -92,7 +93,7 @@ func TestEndlessKeysAreBounded(t *testing.T) {
 	for i := range 2*maxKeys + 1 {
 		members = append(members, fmt.Sprintf(`"k%d":%[1]d`, i))
 	}
-	d := NewDecoder(nil)
+	d := NewDecoder(pipeline.NewWorker(nil, nil))
 	checkWalk(t, d, "{"+strings.Join(members, ",")+"}")
 	for _, member := range members {
 		checkWalk(t, d, "{"+member+"}")

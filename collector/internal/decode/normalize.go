@@ -11,6 +11,7 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/memo"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/privacy/scrub"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
@@ -35,7 +36,7 @@ func (d *Decoder) normalize(record string, e *audit.Event) *ingest.Fault {
 			return fault
 		}
 	}
-	d.interpreter.Interpret(e)
+	d.worker.InterpretAs(e, d.names.kind.Meaning)
 	return d.fingerprint(e, record)
 }
 
@@ -122,18 +123,18 @@ func (d *Decoder) setAction(e *audit.Event) *ingest.Fault {
 			return fault
 		}
 		checked := memo.Pair{e.Service, e.Action}.Clone()
-		names = &actionNames{checked: checked, labels: memo.Pair{scrubbedLabel(checked[0]), scrubbedLabel(checked[1])}}
+		names = &actionNames{checked: checked, kind: d.worker.KindOf(scrubbedLabel(checked[0]), scrubbedLabel(checked[1]))}
 		d.actions.Put(logged.Clone(), names)
 	}
 	d.names = names
-	e.Service, e.Action = names.labels[0], names.labels[1]
+	e.Service, e.Action = names.kind.Service, names.kind.Action
 	return nil
 }
 
 // actionNames is a service and an action in two forms.
 type actionNames struct {
-	checked memo.Pair // for the fingerprint, which must not change when scrubbing does
-	labels  memo.Pair // without any credentials
+	checked memo.Pair      // for the fingerprint, which must not change when scrubbing does
+	kind    *pipeline.Kind // has them without any credentials
 }
 
 func scrubbedLabel(value string) string { return text.Label(scrub.Value(value)) }

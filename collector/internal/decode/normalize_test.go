@@ -8,6 +8,7 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/collector/internal/decode"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
 )
 
@@ -17,9 +18,9 @@ func record(members string) string {
 }
 
 func decodeWith(classes *audit.Classifier, record, path string) (*audit.Event, *ingest.Fault) {
-	e := &audit.Event{}
+	e := &pipeline.Event{}
 	file := decode.FileAt(path)
-	return e, decode.NewDecoder(classes).Decode(record, &file, &decode.Arena{}, e)
+	return &e.Event, decode.NewDecoder(pipeline.NewWorker(classes, nil)).Decode(record, &file, &decode.Arena{}, e)
 }
 
 func decoded(t *testing.T, members string) *audit.Event {

@@ -21,9 +21,9 @@ import (
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/collector/internal/decode"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/collector/internal/frame"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
 )
@@ -54,7 +54,7 @@ func describe(events []simulate.Event) (lines []string) {
 
 func (o *outcome) add(decoder *decode.Decoder, records []frame.Record) {
 	for _, record := range records {
-		var e audit.Event
+		var e pipeline.Event
 		fault := record.Fault
 		if fault == nil {
 			fault = decoder.Decode(record.Text, &decode.File{}, &decode.Arena{}, &e)
@@ -72,7 +72,7 @@ func (o *outcome) add(decoder *decode.Decoder, records []frame.Record) {
 
 func (o *outcome) drain(r *frame.Reader) {
 	defer r.Close()
-	decoder := decode.NewDecoder(nil)
+	decoder := decode.NewDecoder(pipeline.NewWorker(nil, nil))
 	var chunk frame.Chunk
 	o.err = nil
 	for o.err == nil {

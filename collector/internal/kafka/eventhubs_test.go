@@ -8,11 +8,11 @@ import (
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/rig"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/collector/internal/kafka"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/remote"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/kafkatest"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/rig"
 )
 
 func connectionString(host string) string {

@@ -11,9 +11,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/rig"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/rig"
 )
 
 func proxiedS3(t *testing.T, region string) (Bucket, *Proxy) {

@@ -3,8 +3,8 @@ package systemtable_test
 import (
 	"testing"
 
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/rig"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/rig"
 )
 
 func TestCheckDescribesAWorkingTable(t *testing.T) {

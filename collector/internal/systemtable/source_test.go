@@ -8,9 +8,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/rig"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/rig"
 )
 
 func tableRig(t *testing.T, args ...string) (*rig.Rig, *Workspace) {
@@ -121,7 +121,7 @@ func TestAStartingWarehouseIsAwaitedAndShutdownCancels(t *testing.T) {
 	})
 	awaitStatements := func(ctx context.Context, n int) chan error {
 		done := make(chan error)
-		go func() { done <- r.Service.Poll(ctx) }()
+		go func() { done <- r.Service.Collector.Once(ctx) }()
 		Eventually(t, func() (err error) {
 			w.Set(func() {
 				if w.Statements < n {

@@ -3,6 +3,7 @@ package alerts
 
 import (
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/detect"
@@ -20,16 +21,21 @@ type alert struct {
 	labels      map[string]string
 	annotations map[string]string
 	queued      time.Time
-	sent        bool // an Alertmanager has taken it
+	sent        atomic.Bool // an Alertmanager has taken it
+
+	// These belong to the Sender, and are not stored.
+	heldSince time.Time // since when every attempt to post it has succeeded; zero if the last one did not
+	posted    time.Time
+	finished  bool // it is about to leave the queue
 }
 
 // newAlert takes the command line that shows evidence, up to the finding's own arguments.
-func newAlert(x detect.Explanation, description string, command []string, now time.Time) alert {
+func newAlert(x detect.Explanation, description string, command []string, now time.Time) *alert {
 	for i, word := range x.Evidence {
 		x.Evidence[i] = text.Shorten(word, maxText)
 	}
 	x.Evidence = slices.Concat(command, x.Evidence)
-	a := alert{
+	a := &alert{
 		labels: map[string]string{
 			"alertname":  alertName,
 			"rule":       x.Rule,
@@ -55,16 +61,20 @@ func newAlert(x detect.Explanation, description string, command []string, now ti
 	return a
 }
 
-func (a alert) encode() (w ledger.Writer) {
+func (a *alert) encode() (w ledger.Writer) {
 	w.Int(a.queued.UnixMilli())
-	w.Bool(a.sent)
+	w.Bool(a.sent.Load())
 	encodePairs(&w, a.labels)
 	encodePairs(&w, a.annotations)
 	return w
 }
 
-func decodeAlert(r *ledger.Reader) alert {
-	return alert{queued: time.UnixMilli(r.Int()), sent: r.Bool(), labels: decodePairs(r), annotations: decodePairs(r)}
+func decodeAlert(r *ledger.Reader) *alert {
+	a := &alert{queued: time.UnixMilli(r.Int())}
+	a.sent.Store(r.Bool())
+	a.labels = decodePairs(r)
+	a.annotations = decodePairs(r)
+	return a
 }
 
 func encodePairs(w *ledger.Writer, pairs map[string]string) {

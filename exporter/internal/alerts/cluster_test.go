@@ -7,11 +7,10 @@ import (
 	"net/http/httptest"
 	"testing"
 
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/rig"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/exporter"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/command"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/settings"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/rig"
 )
 
 // check returns all that the check command says.
@@ -73,7 +72,7 @@ func TestWrongSettingsAreNamedWithoutTheirSecrets(t *testing.T) {
 	Contains(t, check(t, "--alertmanager-url", "http://"+address, "--alertmanager-config-file", config),
 		"--alertmanager-config-file", "line 1")
 
-	parsed, err := settings.Parse("serve", []string{t.TempDir(), "--state-dir", t.TempDir(), "--alert-severity=grave"})
+	parsed, err := rig.Settings("serve", t.TempDir(), "--state-dir", t.TempDir(), "--alert-severity=grave")
 	Must(t, err)
 	_, err = exporter.Open(t.Context(), command.Env{Settings: parsed, Stderr: &Buffer{}})
 	Contains(t, fmt.Sprint(err), "--alert-severity", "critical, high")

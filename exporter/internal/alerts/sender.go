@@ -8,10 +8,13 @@ import (
 	"slices"
 	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
 	"golang.org/x/time/rate"
 
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/exporter/internal/metrics"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/exporter/internal/queue"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/metrics"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/retry"
 )
 
 // Alertmanager keeps alerts only in memory, and waits before it notifies. So an alert is posted again and
@@ -26,21 +29,21 @@ const (
 const (
 	alertsPerRequest = 64
 	checkEvery       = 500 * time.Millisecond
-	maxBackoff       = 15 * time.Second
 	warnEvery        = 5 * time.Minute
 )
 
+var backoff = retry.Backoff{First: time.Second, Limit: 15 * time.Second}
+
 // Sender delivers the alerts of a Queue to every member of one Alertmanager cluster.
 type Sender struct {
-	Queue   *Queue
-	Ledger  *ledger.Ledger
+	*Queue
 	Cluster *Cluster
 	Metrics *metrics.Registry
 	Log     *slog.Logger
 	Now     func() time.Time
 
-	unsaved    ledger.Changes
-	hasUnsaved bool
+	// These are what the ledger has yet to be told.
+	taken, finished []entry
 
 	failureWarning, dropWarning rate.Sometimes
 }
@@ -54,35 +57,31 @@ func (s *Sender) Run(ctx context.Context) error {
 	s.Metrics.Count(metrics.AlertsSent, 0, "dropped")
 	s.Metrics.Count(metrics.AlertErrors, 0)
 
-	for wait := checkEvery; ; {
+	for failures := 0; ctx.Err() == nil; {
 		s.dropOverLimit()
+		wait := checkEvery
 		if s.postDue(ctx) {
-			wait = checkEvery
+			failures = 0
 		} else {
-			wait = min(2*wait, maxBackoff)
+			failures++
+			wait = backoff.Delay(failures)
 		}
 		if err := s.commit(); err != nil {
 			return err
 		}
-		select {
-		case <-ctx.Done():
-			return nil
-		case <-s.Queue.filled:
-		case <-time.After(wait):
-		}
+		s.queue.Wait(ctx, wait)
 	}
+	return nil
 }
 
 // byUrgency returns the queue with the alerts that were never taken first, and then by severity and age.
-func (s *Sender) byUrgency() []*entry {
-	s.Queue.mu.Lock()
-	entries := slices.Clone(s.Queue.entries)
-	s.Queue.mu.Unlock()
-	slices.SortStableFunc(entries, func(a, b *entry) int {
-		switch {
-		case a.sent == b.sent:
+func (s *Sender) byUrgency() []entry {
+	entries := slices.DeleteFunc(slices.Clone(s.queue.Entries()), func(e entry) bool { return e.Note.finished })
+	slices.SortStableFunc(entries, func(x, y entry) int {
+		switch a, b := x.Note, y.Note; {
+		case a.sent.Load() == b.sent.Load():
 			return cmp.Compare(rank(a.labels["severity"]), rank(b.labels["severity"]))
-		case a.sent:
+		case a.sent.Load():
 			return 1
 		}
 		return -1
@@ -93,12 +92,12 @@ func (s *Sender) byUrgency() []*entry {
 // dropOverLimit gives up the least urgent alerts, so that a flood cannot push out a graver finding or fill the disk.
 func (s *Sender) dropOverLimit() {
 	entries := s.byUrgency()
-	if len(entries) <= s.Queue.opts.Limit {
+	if len(entries) <= s.opts.Limit {
 		return
 	}
-	excess := entries[s.Queue.opts.Limit:]
-	s.remove(excess)
-	if dropped := len(slices.DeleteFunc(excess, func(e *entry) bool { return e.sent })); dropped > 0 {
+	excess := entries[s.opts.Limit:]
+	s.finish(excess...)
+	if dropped := len(slices.DeleteFunc(excess, func(e entry) bool { return e.Note.sent.Load() })); dropped > 0 {
 		s.dropWarning.Do(func() {
 			s.Log.Warn("too many findings wait for Alertmanager, so the least severe are dropped", "findings", dropped)
 		})
@@ -110,18 +109,18 @@ func (s *Sender) dropOverLimit() {
 func (s *Sender) postDue(ctx context.Context) bool {
 	now := s.Now()
 	entries := s.byUrgency()
-	due := slices.DeleteFunc(slices.Clone(entries), func(e *entry) bool {
-		return !e.heldSince.IsZero() && now.Sub(e.posted) < repostEvery
+	due := slices.DeleteFunc(slices.Clone(entries), func(e entry) bool {
+		return !e.Note.heldSince.IsZero() && now.Sub(e.Note.posted) < repostEvery
 	})
 	for request := range slices.Chunk(due, alertsPerRequest) {
 		if !s.post(ctx, request) {
 			for _, e := range entries {
-				e.heldSince = time.Time{} // Alertmanager may have lost them all.
+				e.Note.heldSince = time.Time{} // Alertmanager may have lost them all.
 			}
 			return false
 		}
 		s.notePosted(request, now)
-		if len(s.Queue.filled) > 0 {
+		if s.queue.HasNews() {
 			break // New alerts go before the remaining reposts.
 		}
 	}
@@ -129,11 +128,11 @@ func (s *Sender) postDue(ctx context.Context) bool {
 }
 
 // post reports whether any member of the cluster took the alerts. The others get them with the next repost.
-func (s *Sender) post(ctx context.Context, entries []*entry) (taken bool) {
+func (s *Sender) post(ctx context.Context, entries []entry) (taken bool) {
 	now := s.Now()
 	alerts := make([]postableAlert, len(entries))
 	for i, e := range entries {
-		alerts[i] = postableAlert{Labels: e.labels, Annotations: e.annotations, StartsAt: e.queued, EndsAt: now.Add(activeFor)}
+		alerts[i] = postableAlert{Labels: e.Note.labels, Annotations: e.Note.annotations, StartsAt: e.Note.queued, EndsAt: now.Add(activeFor)}
 	}
 	for _, reply := range s.Cluster.post(ctx, alerts) {
 		switch {
@@ -149,52 +148,57 @@ func (s *Sender) post(ctx context.Context, entries []*entry) (taken bool) {
 	return taken
 }
 
-func (s *Sender) notePosted(entries []*entry, now time.Time) {
-	var finished []*entry
+func (s *Sender) notePosted(entries []entry, now time.Time) {
 	for _, e := range entries {
-		if !e.sent {
-			s.Queue.mu.Lock()
-			e.sent = true
-			s.Queue.mu.Unlock()
-			s.unsaved.Put(table, e.key, e.encode())
-			s.hasUnsaved = true
+		a := e.Note
+		if !a.sent.Swap(true) {
+			s.taken = append(s.taken, e)
 			s.Metrics.Count(metrics.AlertsSent, 1, "sent")
 		}
-		if e.heldSince.IsZero() {
-			e.heldSince = now
+		if a.heldSince.IsZero() {
+			a.heldSince = now
 		}
-		e.posted = now
-		if now.Sub(e.heldSince) >= holdFor {
-			finished = append(finished, e)
+		a.posted = now
+		if now.Sub(a.heldSince) >= holdFor {
+			s.finish(e)
 		}
 	}
-	s.remove(finished)
 }
 
-func (s *Sender) remove(entries []*entry) {
-	removed := map[*entry]bool{}
+func (s *Sender) finish(entries ...entry) {
 	for _, e := range entries {
-		removed[e] = true
-		s.unsaved.Delete(table, e.key)
-		s.hasUnsaved = true
+		e.Note.finished = true
 	}
-	s.Queue.mu.Lock()
-	defer s.Queue.mu.Unlock()
-	s.Queue.entries = slices.DeleteFunc(s.Queue.entries, func(e *entry) bool { return removed[e] })
+	s.finished = append(s.finished, entries...)
 }
 
 // commit leaves the changes for the next round if the disk is full, which the read loop reports.
 func (s *Sender) commit() error {
-	if !s.hasUnsaved {
+	if len(s.taken)+len(s.finished) == 0 {
 		return nil
 	}
-	err := s.Ledger.Update(func(tx *ledger.Tx) { tx.Apply(&s.unsaved) })
-	if errors.Is(err, ledger.ErrDamaged) {
+	var changes ledger.Changes
+	for _, e := range s.taken {
+		changes.Put(table, e.Key, e.Note.encode())
+	}
+	switch err := s.queue.Remove(s.finished, &changes); {
+	case err == nil:
+		s.taken, s.finished = nil, nil
+	case errors.Is(err, ledger.ErrDamaged):
 		return err
 	}
-	if err == nil {
-		s.unsaved = ledger.Changes{}
-		s.hasUnsaved = false
-	}
 	return nil
+}
+
+// Waited returns for how long the oldest alert has not been taken. It is safe for concurrent use.
+func (s *Sender) Waited() time.Duration {
+	_, oldest := s.Waiting()
+	return queue.Waited(oldest, s.Now())
+}
+
+// Collect sends the queue's gauges. It is safe for concurrent use.
+func (s *Sender) Collect(out chan<- prometheus.Metric) {
+	waiting, _ := s.Waiting()
+	out <- metrics.AlertsQueued.Gauge(float64(waiting))
+	out <- metrics.AlertsAge.Gauge(s.Waited().Seconds())
 }

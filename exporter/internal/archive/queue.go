@@ -7,14 +7,15 @@ package archive
 import (
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/klauspost/compress/s2"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/detect"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/exporter/internal/queue"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/metrics"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/privacy"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/table"
 )
@@ -30,24 +31,20 @@ const (
 // When it is full and the archive works, reading pauses until the Writer has caught up.
 // When it is full and the archive is down, new rows are dropped, so that the metrics go on.
 type Queue struct {
-	limit      int64
-	policy     *privacy.Policy
+	Options
+	queue      *queue.Queue[partition]
 	provenance table.Provenance
 	events     *table.Encoder[audit.Event]
 	findings   *table.Encoder[table.Finding]
-	fields     [][]string // by tableID
+	schemas    []*table.Schema // by tableID
 
 	// Only the read loop uses these.
 	open                   map[partition]*openSegment
-	sealed                 []sealedSegment
-	unsaved                int // bytes
-	hasHistory             bool
-	sequence               int64
+	openBytes              int
 	row, compressed, spare []byte // buffers that are used again
 
-	rows, bytes atomic.Int64
-	down        atomic.Bool   // the last write failed
-	wake        chan struct{} // asks the Writer not to wait for its interval
+	down       atomic.Bool // the last write failed
+	hasHistory atomic.Bool // rows of a first pass have come since the Writer last looked
 
 	mu      sync.Mutex
 	dropped dropped
@@ -58,75 +55,71 @@ type openSegment struct {
 	count int64
 }
 
-type sealedSegment struct {
-	indexEntry
-	value ledger.Writer
-}
-
 // dropped describes rows that found the queue full.
 type dropped struct {
 	rows        int64
 	first, last ingest.Day
 }
 
-// Load returns the queue in the ledger. It takes up to limit bytes, and redacts new rows with policy, whose mode is given.
-func Load(tx *ledger.Tx, limit int64, mode privacy.Mode, policy *privacy.Policy) *Queue {
+// Options configure a Queue.
+type Options struct {
+	Limit   int64 // in bytes
+	Mode    privacy.Mode
+	Policy  *privacy.Policy // of that mode
+	Metrics *metrics.Registry
+}
+
+// Load returns the Queue that a ledger holds.
+func Load(l *ledger.Ledger, tx *ledger.Tx, opts Options) *Queue {
 	q := &Queue{
-		limit:      limit,
-		policy:     policy,
-		provenance: table.NewProvenance(mode, policy),
+		Options:    opts,
+		queue:      queue.Load(l, tx, decodeIndex, indexTable, segmentTable),
+		provenance: table.NewProvenance(opts.Mode, opts.Policy),
 		events:     table.Events(),
 		findings:   table.Findings(),
 		open:       map[partition]*openSegment{},
-		wake:       make(chan struct{}, 1),
 	}
+	q.schemas = []*table.Schema{eventsTable: q.events.Schema, findingsTable: q.findings.Schema}
 	q.provenance.Commands = []string{"serve"}
-	for _, schema := range schemas() {
-		q.fields = append(q.fields, schema.Fields())
-	}
-	for key, r := range tx.From(indexTable, "") {
-		entry := decodeIndexEntry(key, r)
-		_, sequence := parseKey(key)
-		q.sequence = max(q.sequence, sequence)
-		q.rows.Add(entry.rows)
-		q.bytes.Add(entry.bytes)
-	}
 	return q
 }
 
-// Size returns how many rows wait, and their bytes on disk. Any goroutine may call it.
-func (q *Queue) Size() (rows, bytes int64) { return q.rows.Load(), q.bytes.Load() }
-
-// Event queues an event, and reports whether there was room for it.
-func (q *Queue) Event(e *audit.Event, b *ingest.Batch) bool {
-	// The last of the room is kept for findings, which no later export can bring back.
-	if !q.admits(e.Time, q.limit-q.limit/16) {
-		return false
-	}
-	q.hasHistory = q.hasHistory || b.FirstPass
-	q.row = q.events.Append(q.row[:0], q.policy.Apply(e))
-	q.add(partition{eventsTable, ingest.DayOf(e.Time)})
-	return true
+// Rows returns how many rows wait. Any goroutine may call it.
+func (q *Queue) Rows() int64 {
+	rows, _ := q.queue.Size()
+	return rows
 }
 
-// Finding queues a finding, and reports whether there was room for it.
-func (q *Queue) Finding(f detect.Finding) bool {
-	if !q.admits(f.Time, q.limit) {
-		return false
+// Consume queues a row for each event and finding that there is room for.
+func (q *Queue) Consume(b *pipeline.Batch) {
+	for _, e := range b.Accepted {
+		// The last of the room is kept for findings, which no later export can bring back.
+		if p := (partition{eventsTable, ingest.DayOf(e.Time)}); q.admits(p, q.Limit-q.Limit/16) {
+			q.row = q.events.Append(q.row[:0], q.Policy.Apply(&e.Event))
+			q.add(p)
+		}
 	}
-	row := table.Finding{Explanation: f.Explain(q.policy), RecordUID: f.Event.Fingerprint.String(), Outcome: f.Event.Outcome}
-	q.row = q.findings.Append(q.row[:0], &row)
-	q.add(partition{findingsTable, ingest.DayOf(row.Time)})
-	return true
+	for _, f := range b.Findings {
+		if p := (partition{findingsTable, ingest.DayOf(f.Time)}); q.admits(p, q.Limit) {
+			row := table.Finding{Explanation: f.Explain(q.Policy), RecordUID: f.Event.Fingerprint.String(), Outcome: f.Event.Outcome}
+			q.row = q.findings.Append(q.row[:0], &row)
+			q.add(p)
+		}
+	}
+	if b.FirstPass && len(b.Accepted) > 0 {
+		q.hasHistory.Store(true)
+	}
 }
 
-func (q *Queue) admits(at time.Time, limit int64) bool {
-	if !q.down.Load() || q.bytes.Load() < limit {
+// admits counts the row as dropped if there is no room for it.
+func (q *Queue) admits(p partition, limit int64) bool {
+	if !q.down.Load() || q.queue.TotalBytes() < limit {
 		return true
 	}
+	q.Metrics.Count(metrics.ArchiveRows, 1, q.schemas[p.table].Name(), "dropped")
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	day := ingest.DayOf(at)
+	day := p.day
 	if q.dropped.rows == 0 {
 		q.dropped.first = day
 	}
@@ -155,7 +148,7 @@ func (q *Queue) add(p partition) {
 	s.rows.Int(int64(len(q.row)))
 	s.rows = append(s.rows, q.row...)
 	s.count++
-	q.unsaved += len(s.rows) - before
+	q.openBytes += len(s.rows) - before
 	if len(s.rows) >= segmentSize {
 		q.seal(p)
 	}
@@ -164,26 +157,24 @@ func (q *Queue) add(p partition) {
 func (q *Queue) seal(p partition) {
 	s := q.open[p]
 	delete(q.open, p)
-	q.sequence++
 	q.compressed = s2.Encode(q.compressed[:cap(q.compressed)], s.rows)
 	q.spare = s.rows[:0]
-	value := encodeSegment(q.fields[p.table], q.provenance, q.compressed)
-	entry := indexEntry{key: p.key() + ledger.Key(q.sequence), rows: s.count, bytes: int64(len(value))}
-	q.sealed = append(q.sealed, sealedSegment{entry, value})
-	q.unsaved += len(value) - len(s.rows)
-	q.rows.Add(entry.rows)
-	q.bytes.Add(entry.bytes)
+	value := encodeSegment(q.schemas[p.table].Fields(), q.provenance, q.compressed)
+	e := entry{Key: p.key(), Items: s.count, Bytes: int64(len(value)), Note: p}
+	q.queue.Add(e, encodeIndex(e), value)
+	q.openBytes -= len(s.rows)
 }
 
 // Backpressure says what the read loop must do for the queue.
-func (q *Queue) Backpressure() ingest.Backpressure {
+func (q *Queue) Backpressure() pipeline.Backpressure {
+	_, unsaved := q.queue.Unsaved()
 	switch {
-	case q.bytes.Load() >= q.limit && !q.down.Load():
-		return ingest.Pause
-	case q.unsaved >= maxUnsaved:
-		return ingest.CommitNow
+	case q.queue.TotalBytes() >= q.Limit && !q.down.Load():
+		return pipeline.Pause
+	case int64(q.openBytes)+unsaved >= maxUnsaved:
+		return pipeline.CommitNow
 	}
-	return ingest.NoBackpressure
+	return pipeline.NoBackpressure
 }
 
 // Save adds the new rows to a commit. publish is to be called when that is on disk.
@@ -191,23 +182,10 @@ func (q *Queue) Save(changes *ledger.Changes) (publish func()) {
 	for p := range q.open {
 		q.seal(p)
 	}
-	for _, s := range q.sealed {
-		changes.Put(indexTable, s.key, s.encode())
-		changes.Put(segmentTable, s.key, s.value)
-	}
-	// Whoever has just started the exporter wants to see its history without waiting for the interval.
-	urgent := q.hasHistory
-	q.sealed = nil
-	q.unsaved = 0
-	q.hasHistory = false
-	return func() {
-		if urgent || q.backlogged() {
-			select {
-			case q.wake <- struct{}{}:
-			default:
-			}
-		}
-	}
+	return q.queue.Save(changes)
 }
 
-func (q *Queue) backlogged() bool { return q.bytes.Load() >= min(maxBacklog, q.limit/2) }
+func (q *Queue) backlogged() bool {
+	_, bytes := q.queue.Size()
+	return bytes >= min(maxBacklog, q.Limit/2)
+}

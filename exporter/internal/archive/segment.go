@@ -5,6 +5,7 @@ import (
 
 	"github.com/klauspost/compress/s2"
 
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/exporter/internal/queue"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/table"
@@ -38,27 +39,19 @@ type partition struct {
 // key starts the keys of the partition's segments. Each ends in the segment's sequence number.
 func (p partition) key() string { return ledger.Key(int64(p.table), int64(p.day)) }
 
-func (p partition) next() partition { return partition{p.table, p.day + 1} }
+// entry describes a segment, which is some rows of one partition.
+type entry = queue.Entry[partition]
 
-func parseKey(key string) (p partition, sequence int64) {
-	const size = 8
-	return partition{tableID(ledger.KeyNumber(key)), ingest.Day(ledger.KeyNumber(key[size:]))}, ledger.KeyNumber(key[2*size:])
-}
-
-// indexEntry describes a segment, which is some rows of one partition.
-type indexEntry struct {
-	key         string
-	rows, bytes int64
-}
-
-func (e indexEntry) encode() (value ledger.Writer) {
-	value.Int(e.rows)
-	value.Int(e.bytes)
+func encodeIndex(e entry) (value ledger.Writer) {
+	value.Int(e.Items)
+	value.Int(e.Bytes)
 	return value
 }
 
-func decodeIndexEntry(key string, r *ledger.Reader) indexEntry {
-	return indexEntry{key: key, rows: r.Int(), bytes: r.Int()}
+func decodeIndex(key string, r *ledger.Reader) entry {
+	const numberSize = 8
+	p := partition{tableID(ledger.KeyNumber(key)), ingest.Day(ledger.KeyNumber(key[numberSize:]))}
+	return entry{Items: r.Int(), Bytes: r.Int(), Note: p}
 }
 
 // encodeSegment stores rows, which were compressed with a length before each. It says what their fields are and how they

@@ -5,11 +5,16 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"maps"
 	"slices"
 	"sync/atomic"
 	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
+
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/metrics"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/retry"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/store"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/table"
 )
@@ -20,36 +25,27 @@ const (
 
 	// historyDelay lets the rows of a first pass gather, so that a day is not rewritten for every commit.
 	historyDelay = 5 * time.Second
-	firstRetry   = time.Second
-	longestRetry = time.Minute
+	// lastWriteTime is what the write at the end of the process may take.
+	lastWriteTime = 2 * time.Second
 	// stallLimit is how long a write may take before the archive counts as down, even though no error has come.
 	stallLimit = time.Minute
 )
 
 // Writer moves rows from a Queue into the tables in a Store.
 type Writer struct {
-	Queue    *Queue
+	*Queue
 	Ledger   *ledger.Ledger
 	Store    store.Store
 	Interval time.Duration
 	Shard    ledger.Shard
 	Log      *slog.Logger
-	// Written is told of the rows that have left the queue, and Failed of each write that failed.
-	Written func(table string, rows int)
-	Failed  func()
 
 	dueSince   atomic.Pointer[time.Time] // nil unless a write is under way or has failed
-	resumeFrom string                    // the key at which the next round begins
+	failedLast string                    // the key of the partition at which the last round stopped
 	probed     bool
 	lastError  string
 	loggedAt   time.Time
 	unusable   map[string]bool // messages that have been logged
-}
-
-// Tables returns the names of the archive's tables.
-func Tables() (events, findings string) {
-	all := schemas()
-	return all[eventsTable].Name(), all[findingsTable].Name()
 }
 
 // Overdue returns how long a write has been due without success. Any goroutine may call it.
@@ -60,54 +56,64 @@ func (w *Writer) Overdue() time.Duration {
 	return 0
 }
 
-// Run writes until ctx ends. It fails only if the ledger is damaged.
+// Collect sends the queue's gauges. Any goroutine may call it.
+func (w *Writer) Collect(out chan<- prometheus.Metric) {
+	rows, bytes := w.queue.Size()
+	out <- metrics.ArchiveQueued.Gauge(float64(rows))
+	out <- metrics.ArchiveBytes.Gauge(float64(bytes))
+	out <- metrics.ArchiveLimit.Gauge(float64(w.Limit))
+	out <- metrics.ArchiveAge.Gauge(w.Overdue().Seconds())
+}
+
+// Run writes until ctx ends, and then once more. It fails only if the ledger is damaged.
 func (w *Writer) Run(ctx context.Context) error {
-	retry := firstRetry
-	for ctx.Err() == nil {
-		err := w.Flush(ctx)
-		switch {
+	w.Log.Info("archive", "archive", w.Store.Locate(""), "interval", w.Interval)
+	// Prometheus sees no increase in a series that first appears above zero.
+	for _, schema := range w.schemas {
+		w.Metrics.Count(metrics.ArchiveRows, 0, schema.Name(), "written")
+		w.Metrics.Count(metrics.ArchiveRows, 0, schema.Name(), "dropped")
+	}
+	w.Metrics.Count(metrics.ArchiveErrors, 0)
+	backoff := retry.Backoff{First: time.Second, Limit: min(time.Minute, w.Interval)}
+	for failures := 0; ctx.Err() == nil; {
+		switch err := w.flush(ctx); {
 		case errors.Is(err, ledger.ErrDamaged):
 			return err
 		case err != nil:
-			sleep(ctx, min(retry, w.Interval), nil)
-			retry = min(2*retry, longestRetry)
+			failures++
+			_ = retry.Sleep(ctx, backoff.Delay(failures)) // The loop checks ctx.
 		default:
-			retry = firstRetry
+			failures = 0
 			w.awaitNextWrite(ctx)
 		}
 	}
+	w.flushAtEnd(ctx)
 	return nil
 }
 
 func (w *Writer) awaitNextWrite(ctx context.Context) {
-	woken := sleep(ctx, w.Interval, w.Queue.wake)
-	for end := time.Now().Add(min(historyDelay, w.Interval)); woken && !w.Queue.backlogged(); {
-		woken = sleep(ctx, time.Until(end), w.Queue.wake)
+	due := time.Now().Add(w.Interval)
+	for w.queue.Wait(ctx, time.Until(due)) && !w.backlogged() {
+		// Whoever has just started the exporter wants to see its history without waiting for the interval.
+		if w.hasHistory.Swap(false) && time.Until(due) > historyDelay {
+			due = time.Now().Add(historyDelay)
+		}
 	}
 }
 
-// sleep reports whether wake cut it short.
-func sleep(ctx context.Context, d time.Duration, wake <-chan struct{}) bool {
-	select {
-	case <-wake:
-		return true
-	case <-ctx.Done():
-	case <-time.After(d):
-	}
-	return false
-}
-
-// FlushIfUp is Flush for the end of a process. It does not wait for an archive that is known to be down.
-func (w *Writer) FlushIfUp(ctx context.Context) {
-	if w.Queue.down.Load() {
+// flushAtEnd does not wait for an archive that is known to be down.
+func (w *Writer) flushAtEnd(ended context.Context) {
+	if w.down.Load() {
 		w.logDropped() // Only this process knows the days.
 		return
 	}
-	_ = w.Flush(ctx) // Whatever is left stays in the queue.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ended), lastWriteTime)
+	defer cancel()
+	_ = w.flush(ctx) // Whatever is left stays in the queue.
 }
 
-// Flush writes what is in the queue now. It logs and counts its own failure.
-func (w *Writer) Flush(ctx context.Context) error {
+// flush writes what is in the queue now. It logs and counts its own failure.
+func (w *Writer) flush(ctx context.Context) error {
 	w.dueSince.CompareAndSwap(nil, new(time.Now()))
 	err := w.writeAll(ctx)
 	w.logDropped()
@@ -119,8 +125,8 @@ func (w *Writer) Flush(ctx context.Context) error {
 		}
 		w.lastError = ""
 	case ctx.Err() == nil:
-		w.Queue.down.Store(true)
-		w.Failed()
+		w.down.Store(true)
+		w.Metrics.Count(metrics.ArchiveErrors, 1)
 		if err.Error() != w.lastError && time.Since(w.loggedAt) >= time.Minute {
 			w.Log.Warn("cannot write the archive; its rows wait in the state directory", "error", err)
 			w.lastError = err.Error()
@@ -131,7 +137,7 @@ func (w *Writer) Flush(ctx context.Context) error {
 }
 
 func (w *Writer) logDropped() {
-	if d := w.Queue.takeDropped(); d.rows > 0 {
+	if d := w.takeDropped(); d.rows > 0 {
 		w.Log.Error("the archive's queue was full, so rows were dropped; export these days into the archive with the events command",
 			"rows", d.rows, "since", d.first.String(), "until", (d.last + 1).String())
 	}
@@ -140,23 +146,27 @@ func (w *Writer) logDropped() {
 // writeAll stops at a failure, since the store is probably down. The next round begins
 // after the day that failed, so that a day that always fails holds up no other.
 func (w *Writer) writeAll(ctx context.Context) error {
-	partitions, err := w.waitingPartitions()
-	if err != nil || len(partitions) == 0 {
-		return err
+	waiting := map[string][]entry{} // by the key of their partition
+	for _, e := range w.queue.Entries() {
+		waiting[e.Note.key()] = append(waiting[e.Note.key()], e)
 	}
-	stalled := time.AfterFunc(stallLimit, func() { w.Queue.down.Store(true) })
+	if len(waiting) == 0 {
+		return nil
+	}
+	stalled := time.AfterFunc(stallLimit, func() { w.down.Store(true) })
 	defer stalled.Stop()
 	if err := w.probeIfShared(ctx); err != nil {
 		return err
 	}
-	first := max(0, slices.IndexFunc(partitions, func(p partition) bool { return p.key() >= w.resumeFrom }))
-	for _, p := range slices.Concat(partitions[first:], partitions[:first]) {
-		if err := w.writePartition(ctx, p, func() { stalled.Reset(stallLimit) }); err != nil {
-			w.resumeFrom = p.next().key()
+	partitions := slices.Sorted(maps.Keys(waiting))
+	first := max(0, slices.IndexFunc(partitions, func(key string) bool { return key > w.failedLast }))
+	for _, key := range slices.Concat(partitions[first:], partitions[:first]) {
+		if err := w.writePartition(ctx, waiting[key], func() { stalled.Reset(stallLimit) }); err != nil {
+			w.failedLast = key
 			return err
 		}
 	}
-	w.resumeFrom = ""
+	w.failedLast = ""
 	return nil
 }
 
@@ -174,71 +184,48 @@ func (w *Writer) probeIfShared(ctx context.Context) error {
 	return nil
 }
 
-func (w *Writer) waitingPartitions() (partitions []partition, err error) {
-	err = w.Ledger.View(func(tx *ledger.Tx) {
-		for from, found := "", true; found; {
-			found = false
-			for key := range tx.From(indexTable, from) {
-				p, _ := parseKey(key)
-				partitions = append(partitions, p)
-				from = p.next().key()
-				found = true
-				break
-			}
-		}
-	})
-	return partitions, err
-}
-
-func (w *Writer) writePartition(ctx context.Context, p partition, progressed func()) error {
-	for more := true; more; {
-		var batch []indexEntry
-		var err error
-		batch, more, err = w.nextBatch(p)
-		if err != nil {
+func (w *Writer) writePartition(ctx context.Context, segments []entry, progressed func()) error {
+	p := segments[0].Note
+	for len(segments) > 0 {
+		batch, rows := firstBatch(segments)
+		segments = segments[len(batch):]
+		if err := w.merge(ctx, w.schemas[p.table], p, batch); err != nil {
 			return err
 		}
-		schema := schemas()[p.table]
-		if err := w.merge(ctx, schema, p, batch); err != nil {
+		if err := w.queue.Remove(batch, &ledger.Changes{}); err != nil {
 			return err
 		}
-		if err := w.dequeue(schema, batch); err != nil {
-			return err
-		}
+		w.Metrics.Count(metrics.ArchiveRows, int(rows), w.schemas[p.table].Name(), "written")
+		w.down.Store(false)
 		progressed()
 	}
 	return nil
 }
 
-// nextBatch returns the partition's oldest segments, and reports whether there are more.
-func (w *Writer) nextBatch(p partition) (batch []indexEntry, more bool, err error) {
-	err = w.Ledger.View(func(tx *ledger.Tx) {
-		var rows, bytes int64
-		for key, r := range tx.Prefix(indexTable, p.key()) {
-			more = rows >= table.FileRows || bytes >= batchBytes
-			if more {
-				return
-			}
-			entry := decodeIndexEntry(key, r)
-			batch = append(batch, entry)
-			rows += entry.rows
-			bytes += entry.bytes
+// firstBatch returns as many of the oldest segments as one write should take, and their rows.
+func firstBatch(segments []entry) (batch []entry, rows int64) {
+	var bytes int64
+	for i, e := range segments {
+		if rows >= table.FileRows || bytes >= batchBytes {
+			return segments[:i], rows
 		}
-	})
-	return batch, more, err
+		rows += e.Items
+		bytes += e.Bytes
+	}
+	return segments, rows
 }
 
-func (w *Writer) merge(ctx context.Context, schema *table.Schema, p partition, batch []indexEntry) error {
+func (w *Writer) merge(ctx context.Context, schema *table.Schema, p partition, batch []entry) error {
 	draft, err := table.NewDraft(schema)
 	if err != nil {
 		return err
 	}
 	defer draft.Discard()
-	for _, entry := range batch {
+	for _, e := range batch {
 		// Each segment has a transaction of its own, because a long one would hold up the read loop's commits.
 		var s segment
 		err := w.Ledger.View(func(tx *ledger.Tx) {
-			tx.Get(segmentTable, entry.key, func(r *ledger.Reader) { s = decodeSegment(r) })
+			tx.Get(segmentTable, e.Key, func(r *ledger.Reader) { s = decodeSegment(r) })
 		})
 		if err := errors.Join(err, ctx.Err()); err != nil {
 			return err
@@ -260,23 +247,4 @@ func (w *Writer) logUnusable(err error) {
 		w.unusable[err.Error()] = true
 		w.Log.Warn("a file in the archive cannot be used; new rows go to another", "error", err)
 	}
-}
-
-func (w *Writer) dequeue(schema *table.Schema, batch []indexEntry) error {
-	err := w.Ledger.Update(func(tx *ledger.Tx) {
-		for _, entry := range batch {
-			tx.Delete(indexTable, entry.key)
-			tx.Delete(segmentTable, entry.key)
-		}
-	})
-	if err != nil {
-		return err
-	}
-	for _, entry := range batch {
-		w.Written(schema.Name(), int(entry.rows))
-		w.Queue.bytes.Add(-entry.bytes)
-		w.Queue.rows.Add(-entry.rows)
-	}
-	w.Queue.down.Store(false)
-	return nil
 }

@@ -1,6 +1,7 @@
 package archive
 
 import (
+	"context"
 	"log/slog"
 	"path/filepath"
 	"strings"
@@ -8,8 +9,9 @@ import (
 	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/metrics"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/privacy"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/store"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
@@ -23,34 +25,43 @@ func writerTo(t *testing.T, folder string, limit int64) (*Writer, *strings.Build
 	t.Cleanup(func() { Must(t, state.Close()) })
 	log := new(strings.Builder)
 	w := &Writer{
-		Ledger:  state,
-		Store:   store.Folder(folder),
-		Log:     slog.New(slog.NewTextHandler(log, nil)),
-		Written: func(string, int) {},
-		Failed:  func() {},
+		Ledger: state,
+		Store:  store.Folder(folder),
+		Log:    slog.New(slog.NewTextHandler(log, nil)),
 	}
-	Must(t, state.View(func(tx *ledger.Tx) { w.Queue = Load(tx, limit, privacy.Safe, privacy.NewPolicy(privacy.Safe, nil)) }))
+	Must(t, state.View(func(tx *ledger.Tx) {
+		policy := privacy.NewPolicy(privacy.Safe, nil)
+		w.Queue = Load(state, tx, Options{Limit: limit, Mode: privacy.Safe, Policy: policy, Metrics: metrics.Load(tx, metrics.Options{})})
+	}))
 	return w, log
 }
 
 // enqueue commits an event on a day of March 2026, and reports whether there was room for it.
 func enqueue(t *testing.T, w *Writer, day int) bool {
 	t.Helper()
-	admitted := w.Queue.Event(&audit.Event{Time: time.Date(2026, 3, day, 12, 0, 0, 0, time.UTC)}, &ingest.Batch{})
+	before := w.Rows()
+	e := &pipeline.Event{Event: audit.Event{Time: time.Date(2026, 3, day, 12, 0, 0, 0, time.UTC)}}
+	w.Consume(&pipeline.Batch{Accepted: []*pipeline.Event{e}})
 	var changes ledger.Changes
 	publish := w.Queue.Save(&changes)
 	Must(t, w.Ledger.Update(func(tx *ledger.Tx) { tx.Apply(&changes) }))
 	publish()
-	return admitted
+	return w.Rows() > before
+}
+
+// runToEnd runs the Writer of a process that is already ending.
+func runToEnd(t *testing.T, w *Writer) {
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	Must(t, w.Run(ctx))
 }
 
 func TestTheEndOfAProcessWritesWhatIsQueued(t *testing.T) {
 	folder := t.TempDir()
 	w, _ := writerTo(t, folder, 1<<20)
 	enqueue(t, w, 17)
-	w.FlushIfUp(t.Context())
-	rows, _ := w.Queue.Size()
-	Equal(t, "queued rows", rows, 0)
+	runToEnd(t, w)
+	Equal(t, "queued rows", w.Rows(), 0)
 	written, err := filepath.Glob(folder + "/events/event_date=2026-03-17/events.parquet")
 	Must(t, err)
 	Equal(t, "files", len(written), 1)
@@ -59,10 +70,10 @@ func TestTheEndOfAProcessWritesWhatIsQueued(t *testing.T) {
 func TestTheEndOfAProcessNamesTheDaysThatLostRows(t *testing.T) {
 	w, log := writerTo(t, WriteFile(t, t.TempDir(), "archive", []byte("This file is in the way.")), 1)
 	Equal(t, "the first event is queued", enqueue(t, w, 17), true)
-	Equal(t, "the write fails", w.Flush(t.Context()) != nil, true)
+	Equal(t, "the write fails", w.flush(t.Context()) != nil, true)
 	for _, day := range []int{12, 10, 11} {
 		Equal(t, "a later event is queued", enqueue(t, w, day), false)
 	}
-	w.FlushIfUp(t.Context())
+	runToEnd(t, w)
 	Contains(t, log.String(), "rows=3 since=2026-03-10 until=2026-03-13")
 }

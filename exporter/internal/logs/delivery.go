@@ -20,7 +20,7 @@ const (
 // delivery settles one batch: each of its records ends as acknowledged, skipped or refused.
 type delivery struct {
 	*Sender
-	parked       bool // the records are parked ones, which give way to others
+	isRetry      bool // the records are parked ones, which give way to others
 	blameRecords bool // a server error counts as a refusal
 	shuffle      bool // the search takes the records in a new order, so that it does not end where the last one did
 
@@ -35,7 +35,7 @@ type delivery struct {
 
 // run fails only if ctx ends or the ledger is damaged, and then nothing is counted.
 func (d *delivery) run(ctx context.Context, records []*record) error {
-	wanted := slices.DeleteFunc(slices.Clone(records), func(r *record) bool { return r.time.Before(d.Outbox.opts.Since) })
+	wanted := slices.DeleteFunc(slices.Clone(records), func(r *record) bool { return r.time.Before(d.opts.Since) })
 	for _, group := range d.groupByTime(wanted) {
 		d.deliver(ctx, group)
 	}
@@ -51,13 +51,13 @@ func (d *delivery) run(ctx context.Context, records []*record) error {
 // groupByTime sorts the records, and returns the late, the current and the future ones apart.
 // Loki keeps the good part of a request that it refuses, so a mixed request would be stored twice.
 func (d *delivery) groupByTime(records []*record) [][]*record {
-	now, maxAge := d.Now(), d.Outbox.opts.MaxAge
+	now, maxAge := d.Now(), d.opts.MaxAge
 	slices.SortStableFunc(records, func(a, b *record) int { return a.timestamp(now, maxAge).Compare(b.timestamp(now, maxAge)) })
 	firstFrom := func(t time.Time) int {
 		return sort.Search(len(records), func(i int) bool { return !records[i].timestamp(now, maxAge).Before(t) })
 	}
 	future := firstFrom(now.Add(futureAfter))
-	current := min(firstFrom(d.Outbox.newestAccepted.Add(-lateAfter)), future)
+	current := min(firstFrom(d.newestAccepted.Add(-lateAfter)), future)
 	return [][]*record{records[:current], records[current:future], records[future:]}
 }
 

@@ -4,10 +4,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/detect"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/exporter/internal/queue"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/privacy"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
@@ -25,84 +24,65 @@ type Options struct {
 	MaxAge      time.Duration // an older record is stamped with the time of sending; 0 for never
 }
 
+// entry is a segment in the queue, with the time at which its first record was queued.
+type entry = queue.Entry[time.Time]
+
 // Stats describe the committed content of an Outbox.
 type Stats struct {
 	Records, Bytes      int64 // in the queue
 	Parked, ParkedBytes int64
 	Oldest              time.Time // when the first record in the queue was queued
 	Trouble             string    // why the last attempt to send failed
-
-	end int64 // the number after the last segment that these figures include
 }
 
 // Outbox takes records from the read loop, and its Sender takes them out.
 type Outbox struct {
-	opts Options
+	opts  Options
+	queue *queue.Queue[time.Time]
 
 	// These belong to the read loop.
-	record       encoder
-	open         ledger.Writer // the records of the segment that is being filled
-	openRecords  int64
-	openSince    time.Time
-	unsaved      []segment
-	unsavedBytes int64
-	savingBytes  int64 // in the commit that is on its way
-	nextKey      int64
+	record      encoder
+	open        ledger.Writer // the records of the segment that is being filled
+	openRecords int64
+	openSince   time.Time
 
 	// These belong to the Sender.
 	parked         []parkedSegment // in the order of their keys
 	newestAccepted time.Time       // the latest timestamp that the endpoint has taken
 
-	filled chan struct{} // wakes the Sender
-
 	mu    sync.Mutex
-	stats Stats
+	stats Stats // but for what the queue knows
 }
 
-// Load returns the Outbox that tx holds.
-func Load(tx *ledger.Tx, opts Options) *Outbox {
-	o := &Outbox{opts: opts, filled: make(chan struct{}, 1)}
-	o.loadTable(tx, queueTable, func(_ string, s segment) {
-		o.stats.Records += s.records
-		o.stats.Bytes += s.bytes()
-	})
-	o.loadTable(tx, parkedTable, func(key string, s segment) {
-		o.parked = append(o.parked, parkedSegment{key: key, records: s.records, bytes: s.bytes(), inherited: true})
-	})
+// Load returns the Outbox that a ledger holds.
+func Load(l *ledger.Ledger, tx *ledger.Tx, opts Options) *Outbox {
+	describe := func(_ string, value *ledger.Reader) entry { return decodeSegment(value).entry() }
+	o := &Outbox{opts: opts, queue: queue.Load(l, tx, describe, queueTable)}
+	for _, e := range queue.Load(l, tx, describe, parkedTable).Entries() {
+		o.parked = append(o.parked, parkedSegment{key: e.Key, records: e.Items, bytes: e.Bytes, inherited: true})
+		o.queue.Reserve(e.Key)
+	}
 	tx.Get(sentTable, newestKey, func(r *ledger.Reader) { o.newestAccepted = time.UnixMicro(r.Int()) })
 	o.stats.Parked, o.stats.ParkedBytes = parkedTotals(o.parked)
-	o.stats.end = o.nextKey
 	return o
 }
 
-func (o *Outbox) loadTable(tx *ledger.Tx, table ledger.Table, visit func(key string, s segment)) {
-	for key, value := range tx.From(table, "") {
-		visit(key, decodeSegment(value))
-		number := ledger.KeyNumber(key)
-		o.nextKey = max(o.nextKey, number+1)
-		if number%256 == 0 {
-			tx.ReleaseMemory()
+// Consume queues a record for each event and finding.
+func (o *Outbox) Consume(b *pipeline.Batch) {
+	policy := o.opts.Policy
+	for _, e := range b.Accepted {
+		if !e.Time.Before(o.opts.Since) {
+			o.record.event(&e.Event, policy.Apply(&e.Event), b.ReadAt)
+			o.add(b.ReadAt)
 		}
 	}
-}
-
-// Event queues an event's record.
-func (o *Outbox) Event(e *audit.Event, now time.Time) {
-	if e.Time.Before(o.opts.Since) {
-		return
+	for _, f := range b.Findings {
+		if !f.Time.Before(o.opts.Since) {
+			explanation := f.Explain(policy) // This ends the life of an earlier result of Apply.
+			o.record.finding(explanation, policy.Apply(f.Event), b.ReadAt)
+			o.add(b.ReadAt)
+		}
 	}
-	o.record.event(e, o.opts.Policy.Apply(e), now)
-	o.add(now)
-}
-
-// Finding queues a finding's record.
-func (o *Outbox) Finding(f detect.Finding, now time.Time) {
-	if f.Time.Before(o.opts.Since) {
-		return
-	}
-	explanation := f.Explain(o.opts.Policy) // This ends the life of an earlier result of Apply.
-	o.record.finding(explanation, o.opts.Policy.Apply(f.Event), now)
-	o.add(now)
 }
 
 func (o *Outbox) add(now time.Time) {
@@ -121,58 +101,42 @@ func (o *Outbox) closeSegment() {
 		return
 	}
 	s := newSegment(o.open, o.openRecords, o.openSince)
-	o.unsaved = append(o.unsaved, s)
-	o.unsavedBytes += s.bytes()
+	o.queue.Add(s.entry(), s.encode())
 	o.open = o.open[:0]
 	o.openRecords = 0
 }
 
 // Backpressure pauses reading at the queue's limit, which one batch of events may overshoot.
 // Parked records never pause it. It need not ask for an ordinary commit, since the metrics do.
-func (o *Outbox) Backpressure() ingest.Backpressure {
-	stats := o.Stats()
-	senderIsIdle := stats.Records == 0 && o.savingBytes == 0
+func (o *Outbox) Backpressure() pipeline.Backpressure {
+	total := o.queue.TotalBytes()
+	segments, unsaved := o.queue.Unsaved()
+	senderIsIdle := total == unsaved
 	switch {
-	case stats.Bytes+o.savingBytes+o.unsavedBytes >= o.opts.QueueLimit:
-		return ingest.Pause
-	case o.unsavedBytes >= maxUnsaved, senderIsIdle && len(o.unsaved) >= maxBatch/segmentSize:
-		return ingest.CommitNow
+	case total >= o.opts.QueueLimit:
+		return pipeline.Pause
+	case unsaved >= maxUnsaved, senderIsIdle && segments >= maxBatch/segmentSize:
+		return pipeline.CommitNow
 	}
-	return ingest.NoBackpressure
+	return pipeline.NoBackpressure
 }
 
 // Save adds the new records to a commit. publish hands them to the Sender.
 func (o *Outbox) Save(changes *ledger.Changes) (publish func()) {
 	o.closeSegment()
-	var records int64
-	for _, s := range o.unsaved {
-		changes.Put(queueTable, ledger.Key(o.nextKey), s.encode())
-		o.nextKey++
-		records += s.records
-	}
-	o.savingBytes = o.unsavedBytes
-	o.unsaved = nil
-	o.unsavedBytes = 0
-	end := o.nextKey
-	return func() {
-		o.updateStats(func(s *Stats) {
-			s.Records += records
-			s.Bytes += o.savingBytes
-			s.end = end
-		})
-		o.savingBytes = 0
-		select {
-		case o.filled <- struct{}{}:
-		default:
-		}
-	}
+	return o.queue.Save(changes)
 }
 
 // Stats is safe for concurrent use.
 func (o *Outbox) Stats() Stats {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	return o.stats
+	stats := o.stats
+	stats.Records, stats.Bytes = o.queue.Size()
+	if entries := o.queue.Entries(); len(entries) > 0 {
+		stats.Oldest = entries[0].Note
+	}
+	return stats
 }
 
 func (o *Outbox) updateStats(change func(*Stats)) {

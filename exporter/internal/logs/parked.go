@@ -6,7 +6,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/retry"
 )
 
@@ -37,11 +36,11 @@ func (s *Sender) park(key string, records []*record, retries int) {
 	stored := segmentOf(records)
 	s.pending.changes.Put(parkedTable, key, stored.encode())
 
-	at, _ := slices.BinarySearchFunc(s.Outbox.parked, key, func(p parkedSegment, key string) int {
+	at, _ := slices.BinarySearchFunc(s.parked, key, func(p parkedSegment, key string) int {
 		return strings.Compare(p.key, key)
 	})
 	p := parkedSegment{key: key, records: stored.records, bytes: stored.bytes(), retries: retries, due: nextRetry(s.Now(), retries)}
-	s.Outbox.parked = slices.Insert(s.Outbox.parked, at, p)
+	s.parked = slices.Insert(s.parked, at, p)
 	s.dropOverLimit()
 }
 
@@ -54,14 +53,14 @@ func nextRetry(now time.Time, retries int) time.Time {
 // dropOverLimit gives up the oldest parked records until the rest fit their limit.
 // Inherited ones may have been parked under a larger limit, so they get their retry first.
 func (s *Sender) dropOverLimit() {
-	excess := -s.Outbox.opts.ParkedLimit
-	for _, p := range s.Outbox.parked {
+	excess := -s.opts.ParkedLimit
+	for _, p := range s.parked {
 		if !p.inherited {
 			excess += p.bytes
 		}
 	}
 	dropped := 0
-	s.Outbox.parked = slices.DeleteFunc(s.Outbox.parked, func(p parkedSegment) bool {
+	s.parked = slices.DeleteFunc(s.parked, func(p parkedSegment) bool {
 		if excess <= 0 || p.inherited {
 			return false
 		}
@@ -76,32 +75,32 @@ func (s *Sender) dropOverLimit() {
 	}
 }
 
-// dueSegments returns the oldest parked segment that is due, and the due ones that have been retried as often.
-func (s *Sender) dueSegments() (due []parkedSegment) {
+// dueSegments returns the keys of the oldest parked segment that is due, and of the due ones that have been retried as often.
+func (s *Sender) dueSegments() (keys []string, retries int) {
 	now := s.Now()
-	for _, p := range s.Outbox.parked {
-		if !p.due.After(now) && (len(due) == 0 || p.retries == due[0].retries) {
-			due = append(due, p)
+	for _, p := range s.parked {
+		if !p.due.After(now) && (len(keys) == 0 || p.retries == retries) {
+			keys = append(keys, p.key)
+			retries = p.retries
 		}
 	}
-	return due
+	return keys, retries
 }
 
 // retryParked offers as many of the due segments as fit in a batch. What is refused again becomes one segment.
-func (s *Sender) retryParked(ctx context.Context, due []parkedSegment) error {
-	b, err := s.loadParked(due)
+func (s *Sender) retryParked(ctx context.Context, due []string, retries int) error {
+	b, err := loadBatch(s.Ledger, parkedTable, due)
 	if err != nil {
 		return err
 	}
-	retries := due[0].retries
-	d := &delivery{Sender: s, parked: true, blameRecords: true, shuffle: retries%2 == 1}
+	d := &delivery{Sender: s, isRetry: true, blameRecords: true, shuffle: retries%2 == 1}
 	if err := d.run(ctx, b.records); err != nil {
 		return err
 	}
 	for _, key := range b.keys {
 		s.pending.changes.Delete(parkedTable, key)
 	}
-	s.Outbox.parked = slices.DeleteFunc(s.Outbox.parked, func(p parkedSegment) bool {
+	s.parked = slices.DeleteFunc(s.parked, func(p parkedSegment) bool {
 		_, retried := slices.BinarySearch(b.keys, p.key)
 		return retried
 	})
@@ -116,20 +115,6 @@ func (s *Sender) retryParked(ctx context.Context, due []parkedSegment) error {
 	return s.commit(ctx)
 }
 
-func (s *Sender) loadParked(due []parkedSegment) (*batch, error) {
-	b := &batch{}
-	err := s.Ledger.View(func(tx *ledger.Tx) {
-		for _, p := range due {
-			added := false
-			tx.Get(parkedTable, p.key, func(value *ledger.Reader) { added = b.add(tx, p.key, decodeSegment(value)) })
-			if !added {
-				return
-			}
-		}
-	})
-	return b, err
-}
-
 // withoutExpired gives up on records that were queued before the horizon, but only if the
 // endpoint has lately taken others. One that refuses everything has the fault itself.
 func (s *Sender) withoutExpired(refused []*record) []*record {
@@ -137,7 +122,7 @@ func (s *Sender) withoutExpired(refused []*record) []*record {
 	if now.Sub(s.lastAccepted) > parkedBackoff.Limit {
 		return refused
 	}
-	kept := slices.DeleteFunc(refused, func(r *record) bool { return now.Sub(r.observed) > s.Outbox.opts.Horizon })
+	kept := slices.DeleteFunc(refused, func(r *record) bool { return now.Sub(r.observed) > s.opts.Horizon })
 	if expired := len(refused) - len(kept); expired > 0 {
 		s.pending.count(resultExpired, expired)
 		s.warn("log records have been refused for all of --horizon, and are dropped for good", "records", expired)

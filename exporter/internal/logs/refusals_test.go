@@ -9,10 +9,10 @@ import (
 
 	"github.com/klauspost/compress/s2"
 
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/rig"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/rig"
 )
 
 // newStrict returns a forwarding whose records are those of events alone, so that their number is known.
@@ -306,7 +306,7 @@ func TestRecordsParkedByFormat1AreSent(t *testing.T) {
 	segment.Int(1)
 	segment.Int(rig.LastDay.UnixMilli())
 	segment.String(string(s2.Encode(nil, records)))
-	Must(t, f.Start().Service.Ledger().Update(func(tx *ledger.Tx) { tx.Put("parked", ledger.Key(7), segment) }))
+	Must(t, f.Start().Service.Stage.Ledger.Update(func(tx *ledger.Tx) { tx.Put("parked", ledger.Key(7), segment) }))
 
 	f.Start().Scrape().Expect(t, 1, "outbox_parked_records")
 	f.Send()

@@ -7,9 +7,9 @@ import (
 
 	sdklog "go.opentelemetry.io/otel/sdk/log"
 
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/exporter/internal/metrics"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/exporter/internal/otlp"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/metrics"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/retry"
 )
 
@@ -60,7 +60,7 @@ func (d *delivery) request(ctx context.Context, records []*record) otlp.Result {
 	out := make([]sdklog.Record, len(records))
 	for i, r := range records {
 		out[i] = d.RecordTemplate
-		r.fill(&out[i], r.timestamp(now, d.Outbox.opts.MaxAge))
+		r.fill(&out[i], r.timestamp(now, d.opts.MaxAge))
 	}
 	result := d.Endpoint.Send(ctx, out)
 	if result.Verdict == otlp.ServerError && d.blameRecords {
@@ -70,7 +70,7 @@ func (d *delivery) request(ctx context.Context, records []*record) otlp.Result {
 	if result.Verdict == otlp.Retry || result.Verdict == otlp.ServerError {
 		trouble = result.Summary
 	}
-	d.Outbox.updateStats(func(stats *Stats) { stats.Trouble = trouble })
+	d.updateStats(func(stats *Stats) { stats.Trouble = trouble })
 	if result.Verdict != otlp.Acknowledged && ctx.Err() == nil {
 		d.Metrics.Count(metrics.LogExportErrors, 1)
 	}
@@ -86,9 +86,9 @@ func (d *delivery) noteAccepted(records []*record, result otlp.Result) {
 	}
 	now := d.Now()
 	d.lastAccepted = now
-	newest := records[len(records)-1].timestamp(now, d.Outbox.opts.MaxAge)
-	if newest.After(d.Outbox.newestAccepted) && newest.Before(now.Add(futureAfter)) {
-		d.Outbox.newestAccepted = newest
+	newest := records[len(records)-1].timestamp(now, d.opts.MaxAge)
+	if newest.After(d.newestAccepted) && newest.Before(now.Add(futureAfter)) {
+		d.newestAccepted = newest
 		var value ledger.Writer
 		value.Int(newest.UnixMicro())
 		d.pending.changes.Put(sentTable, newestKey, value)
@@ -103,7 +103,7 @@ func (d *delivery) backOff(ctx context.Context, result otlp.Result, wait time.Du
 	if d.err == nil {
 		d.err = retry.Sleep(ctx, max(wait, min(result.RetryAfter, maxRetryAfter)))
 	}
-	d.gaveWay = d.parked && d.Outbox.Stats().Records > 0
+	d.gaveWay = d.isRetry && d.Stats().Records > 0
 }
 
 // takesAnother tells a broken endpoint from records that break it, by sending a single record: in turn
@@ -111,18 +111,16 @@ func (d *delivery) backOff(ctx context.Context, result otlp.Result, wait time.Du
 func (d *delivery) takesAnother(ctx context.Context, failing []*record, attempt int) bool {
 	candidates := failing
 	if attempt%2 == 0 {
-		b := &batch{}
-		key := ledger.Key(d.Outbox.Stats().end - 1)
-		d.err = d.Ledger.View(func(tx *ledger.Tx) {
-			tx.Get(queueTable, key, func(value *ledger.Reader) { b.add(tx, key, decodeSegment(value)) })
-		})
+		var b *batch
+		entries := d.queue.Entries()
+		b, d.err = d.loadQueued(entries[max(0, len(entries)-1):])
 		candidates = b.records
 	}
 	if len(candidates) == 0 {
 		return false
 	}
 	sample := candidates[rand.IntN(len(candidates))]
-	if sample.time.Before(d.Outbox.opts.Since) {
+	if sample.time.Before(d.opts.Since) {
 		return false
 	}
 	verdict := d.request(ctx, []*record{sample}).Verdict

@@ -57,13 +57,28 @@ func (s segment) encode() (w ledger.Writer) {
 
 func (s segment) bytes() int64 { return int64(len(s.compressed)) }
 
+func (s segment) entry() entry { return entry{Items: s.records, Bytes: s.bytes(), Note: s.queued} }
+
 // batch is the segments that are sent together.
 type batch struct {
 	keys    []string
-	queued  time.Time // when the first segment was
-	bytes   int64     // on disk
-	size    int       // after decompression
+	size    int // after decompression
 	records []*record
+}
+
+// loadBatch returns as many of the segments with these keys as fit in a batch.
+func loadBatch(l *ledger.Ledger, table ledger.Table, keys []string) (*batch, error) {
+	b := &batch{}
+	err := l.View(func(tx *ledger.Tx) {
+		for _, key := range keys {
+			added := false
+			tx.Get(table, key, func(value *ledger.Reader) { added = b.add(tx, key, decodeSegment(value)) })
+			if !added {
+				return
+			}
+		}
+	})
+	return b, err
 }
 
 // add reports false if the segment does not fit, or is damaged. The first one always fits.
@@ -76,11 +91,7 @@ func (b *batch) add(tx *ledger.Tx, key string, s segment) bool {
 	if !added {
 		return false
 	}
-	if len(b.keys) == 0 {
-		b.queued = s.queued
-	}
 	b.keys = append(b.keys, key)
-	b.bytes += s.bytes()
 	return true
 }
 

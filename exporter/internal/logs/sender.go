@@ -6,18 +6,20 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
 	sdklog "go.opentelemetry.io/otel/sdk/log"
 
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/exporter/internal/metrics"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/exporter/internal/otlp"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/exporter/internal/queue"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/metrics"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/retry"
 )
 
 const (
 	// commitEvery spares the disk a commit for each request. What was delivered since the last one is sent again after a crash.
 	commitEvery = 500 * time.Millisecond
-	idleCheck   = 250 * time.Millisecond
+	parkedCheck = 250 * time.Millisecond
 	warnEvery   = 5 * time.Minute
 )
 
@@ -34,7 +36,7 @@ const (
 // Sender empties an Outbox, oldest first, one request at a time. It offers
 // parked records again only while no other record waits.
 type Sender struct {
-	Outbox         *Outbox
+	*Outbox
 	Ledger         *ledger.Ledger
 	Endpoint       *otlp.Logs
 	RecordTemplate sdklog.Record
@@ -42,7 +44,6 @@ type Sender struct {
 	Log            *slog.Logger
 	Now            func() time.Time
 
-	cursor     string // the queue's keys from this one on have not been sent
 	pending    pendingCommit
 	lastCommit time.Time
 
@@ -53,9 +54,9 @@ type Sender struct {
 
 // pendingCommit is what has happened to records since the ledger was last told.
 type pendingCommit struct {
-	changes        ledger.Changes
-	results        map[string]int // numbers of records; nil if nothing has happened
-	records, bytes int64          // that have left the queue
+	changes ledger.Changes
+	results map[string]int // numbers of records; nil if nothing has happened
+	sent    int            // of the first entries of the queue
 }
 
 func (p *pendingCommit) count(result string, records int) {
@@ -65,8 +66,9 @@ func (p *pendingCommit) count(result string, records int) {
 	p.results[result] += records
 }
 
-// Run sends until ctx ends. It fails only if the ledger is damaged.
+// Run sends until ctx ends, and then closes the endpoint. It fails only if the ledger is damaged.
 func (s *Sender) Run(ctx context.Context) error {
+	defer s.Endpoint.Close(ctx) //nolint:errcheck // Whatever was not acknowledged is still in the outbox.
 	s.start()
 	var err error
 	for err == nil {
@@ -89,66 +91,50 @@ func (s *Sender) start() {
 		s.Metrics.Count(metrics.LogRecords, 0, result)
 	}
 	s.Metrics.Count(metrics.LogExportErrors, 0)
-	for i := range s.Outbox.parked {
-		s.Outbox.parked[i].due = s.Now().Add(retryAfterStart)
+	for i := range s.parked {
+		s.parked[i].due = s.Now().Add(retryAfterStart)
 	}
 }
 
 // step sends one batch, or else waits a moment for work.
 func (s *Sender) step(ctx context.Context) error {
-	b, err := s.loadQueued()
-	if err != nil {
-		return err
-	}
-	if len(b.keys) > 0 {
-		return s.sendQueued(ctx, b)
+	if unsent := s.queue.Entries()[s.pending.sent:]; len(unsent) > 0 {
+		return s.sendQueued(ctx, unsent)
 	}
 	if err := s.commit(ctx); err != nil {
 		return err
 	}
-	if due := s.dueSegments(); len(due) > 0 {
-		return s.retryParked(ctx, due)
+	if due, retries := s.dueSegments(); len(due) > 0 {
+		return s.retryParked(ctx, due, retries)
 	}
-	var check <-chan time.Time
-	if len(s.Outbox.parked) > 0 {
-		check = time.After(idleCheck)
+	wait := time.Hour
+	if len(s.parked) > 0 {
+		wait = parkedCheck
 	}
-	select {
-	case <-s.Outbox.filled:
-	case <-check:
-	case <-ctx.Done():
-	}
+	s.queue.Wait(ctx, wait)
 	return ctx.Err()
 }
 
-// loadQueued returns the next batch of the queue, which may be empty.
-func (s *Sender) loadQueued() (*batch, error) {
-	b := &batch{}
-	end := s.Outbox.Stats().end
-	err := s.Ledger.View(func(tx *ledger.Tx) {
-		for key, value := range tx.From(queueTable, s.cursor) {
-			if ledger.KeyNumber(key) >= end || !b.add(tx, key, decodeSegment(value)) {
-				return
-			}
-		}
-	})
-	return b, err
+// loadQueued returns a batch of the first entries.
+func (s *Sender) loadQueued(entries []entry) (*batch, error) {
+	const mostSegments = 4096 // More than that would be tiny, as after an outage of a quiet account.
+	var keys []string
+	for _, e := range entries[:min(len(entries), mostSegments)] {
+		keys = append(keys, e.Key)
+	}
+	return loadBatch(s.Ledger, queueTable, keys)
 }
 
-func (s *Sender) sendQueued(ctx context.Context, b *batch) error {
-	s.Outbox.updateStats(func(stats *Stats) { stats.Oldest = b.queued })
+func (s *Sender) sendQueued(ctx context.Context, unsent []entry) error {
+	b, err := s.loadQueued(unsent)
+	if err != nil {
+		return err
+	}
 	d := &delivery{Sender: s}
 	if err := d.run(ctx, b.records); err != nil {
 		return err
 	}
-	s.Outbox.updateStats(func(stats *Stats) { stats.Oldest = time.Time{} })
-
-	s.cursor = b.keys[len(b.keys)-1] + "\x00"
-	for _, key := range b.keys {
-		s.pending.changes.Delete(queueTable, key)
-	}
-	s.pending.records += int64(len(b.records))
-	s.pending.bytes += b.bytes
+	s.pending.sent += len(b.keys)
 	if len(d.refused) > 0 {
 		s.warn("the OTLP endpoint refuses log records; they are parked and offered again later"+ageAdvice,
 			"records", len(d.refused), "err", d.refusal)
@@ -163,34 +149,24 @@ func (s *Sender) sendQueued(ctx context.Context, b *batch) error {
 
 const ageAdvice = "; if they are too old for the store, set --log-max-age or --log-since"
 
+var commitBackoff = retry.Backoff{First: time.Second, Limit: 5 * time.Second}
+
 // commit writes the pending changes. It outlasts a full disk, which the read loop reports.
 func (s *Sender) commit(ctx context.Context) error {
 	if s.pending.results == nil {
 		return nil
 	}
-	for {
-		err := s.Ledger.Update(func(tx *ledger.Tx) {
-			tx.Apply(&s.pending.changes)
-			tx.ReleaseMemory()
-		})
-		if err == nil {
-			break
-		}
-		if errors.Is(err, ledger.ErrDamaged) {
-			return err
-		}
-		if err := retry.Sleep(ctx, time.Second); err != nil {
-			return err
-		}
+	s.updateStats(func(stats *Stats) { stats.Parked, stats.ParkedBytes = parkedTotals(s.parked) })
+	mayPass := func(err error) bool { return !errors.Is(err, ledger.ErrDamaged) }
+	err := commitBackoff.Do(ctx, retry.Forever, mayPass, func() error {
+		return s.queue.Remove(s.queue.Entries()[:s.pending.sent], &s.pending.changes)
+	})
+	if err != nil {
+		return err
 	}
 	for result, records := range s.pending.results {
 		s.Metrics.Count(metrics.LogRecords, records, result)
 	}
-	s.Outbox.updateStats(func(stats *Stats) {
-		stats.Records -= s.pending.records
-		stats.Bytes -= s.pending.bytes
-		stats.Parked, stats.ParkedBytes = parkedTotals(s.Outbox.parked)
-	})
 	s.pending = pendingCommit{}
 	s.lastCommit = time.Now()
 	return nil
@@ -202,4 +178,15 @@ func (s *Sender) warn(message string, args ...any) {
 		s.lastWarned[message] = now
 		s.Log.Warn(message, args...)
 	}
+}
+
+// Collect sends the outbox's gauges. It is safe for concurrent use.
+func (s *Sender) Collect(out chan<- prometheus.Metric) {
+	stats := s.Stats()
+	out <- metrics.OutboxRecords.Gauge(float64(stats.Records))
+	out <- metrics.OutboxParked.Gauge(float64(stats.Parked))
+	out <- metrics.OutboxParkedBytes.Gauge(float64(stats.ParkedBytes))
+	out <- metrics.OutboxBytes.Gauge(float64(stats.Bytes))
+	out <- metrics.OutboxLimit.Gauge(float64(s.opts.QueueLimit))
+	out <- metrics.OutboxAge.Gauge(queue.Waited(stats.Oldest, s.Now()).Seconds())
 }

@@ -12,9 +12,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/rig"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/rig"
 )
 
 // forwarding is a rig that sends a folder's events to a Receiver.
@@ -183,7 +183,7 @@ func fullOutbox(t *testing.T, protocol string) {
 	f.receiver.Set(always(Answer{Status: 503}))
 	f.add(f.Events(3000, 0)...)
 	done := make(chan error)
-	go func() { done <- f.Service.Poll(t.Context()) }()
+	go func() { done <- f.Service.Collector.Once(t.Context()) }()
 	Eventually(t, func() error { return f.Scrape().Is(1, "reading_paused") })
 	scrape := f.Scrape()
 	Equal(t, "the outbox stays near its limit", scrape.Sum("outbox_bytes") < 250<<10 && scrape.Sum("events_total") < 3000, true)

@@ -6,9 +6,9 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/page"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
 )
 
 const (
@@ -57,8 +57,8 @@ func LoadActivity(tx *ledger.Tx) *Activity {
 	return a
 }
 
-// Batch notes a batch's events and rejects.
-func (a *Activity) Batch(b *ingest.Batch) {
+// Consume notes a batch's events and rejects.
+func (a *Activity) Consume(b *pipeline.Batch) {
 	a.unsaved = a.unsaved || len(b.Accepted)+len(b.Rejected) > 0
 	var bucket *page.Bucket
 	var current int64

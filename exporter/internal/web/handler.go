@@ -13,9 +13,9 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/exporter/internal/logs"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/exporter/internal/metrics"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/detect"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/metrics"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/page"
 )
 
@@ -34,8 +34,7 @@ type Site struct {
 	Rules    *detect.Rules
 	Status   func() ingest.Status
 	Outbox   *logs.Outbox // nil if no log records are sent
-	// Delays describes the other outputs that are behind.
-	Delays func() []string
+	Delays   []Delay      // of the other outputs
 	// LearningLeft tells how much more history the detections need.
 	LearningLeft func() time.Duration
 
@@ -43,6 +42,12 @@ type Site struct {
 	Shard     string
 	Simulated bool
 	Log       *slog.Logger
+}
+
+// Delay tells for how long an output has been behind, and how to say so.
+type Delay struct {
+	Sentence string
+	Length   func() time.Duration
 }
 
 // Handler returns the routes.

@@ -9,9 +9,9 @@ import (
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/exporter/internal/logs"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/exporter/internal/metrics"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/detect"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/metrics"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/page"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
@@ -161,8 +161,10 @@ func (v *view) addNotices(status ingest.Status) {
 			notice(badge{"Log records refused", "warn"}, "The OTLP endpoint refused "+text.Count(v.Queue.Parked)+" log records. They are kept, and offered again.")
 		}
 	}
-	for _, sentence := range v.Delays() {
-		notice(badge{"Output waiting", "warn"}, sentence)
+	for _, delay := range v.Delays {
+		if delay.Length() > time.Minute { // Until then a delivery may merely be under way.
+			notice(badge{"Output waiting", "warn"}, delay.Sentence+" The exporter's log says why.")
+		}
 	}
 	if status.Paused {
 		notice(badge{"Paused", "bad"}, "Reading is paused until the outbox or the archive's queue has room. Nothing is lost.")

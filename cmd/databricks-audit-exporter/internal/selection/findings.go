@@ -1,0 +1,170 @@
+package selection
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/dataset"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/pass"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/detect"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/privacy"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/table"
+)
+
+// Finding is a finding that passed the filter.
+type Finding struct {
+	detect.Explanation
+	Denied bool // the selected event that it is shown for was denied
+}
+
+// heldFinding is shown only if one of its events turns out to be selected.
+type heldFinding struct {
+	detect.Explanation
+	completedBy audit.Fingerprint
+	evidence    []audit.Fingerprint
+}
+
+// findings supplies a selection's findings, from the rules or from an archive.
+//
+// A finding is shown if the event that completed it passes the filter.
+// Under --securable, any of the events behind it will do.
+type findings struct {
+	pass   *pass.Pass
+	filter *Filter
+	report func(Finding) // nil if only the events behind findings are asked for
+	policy *privacy.Policy
+
+	held   []heldFinding
+	denied map[audit.Fingerprint]bool // has the selected events that a held finding may rest on
+	failed map[*detect.Rule]bool
+
+	// These are nil unless the findings come from an archive.
+	archivedEvents map[audit.Fingerprint]bool
+	archivedActors map[string][]heldFinding // by the actor in lower case
+}
+
+func newFindings(p *pass.Pass, opts Options) (*findings, error) {
+	policy, err := p.Policy()
+	if err != nil {
+		return nil, err
+	}
+	f := &findings{
+		pass:   p,
+		filter: opts.Filter,
+		report: opts.Found,
+		policy: policy,
+		denied: map[audit.Fingerprint]bool{},
+		failed: map[*detect.Rule]bool{},
+	}
+	return f, nil
+}
+
+// useArchived makes the given findings the only ones.
+func (f *findings) useArchived(archived []table.Finding) {
+	f.archivedEvents = map[audit.Fingerprint]bool{}
+	f.archivedActors = map[string][]heldFinding{}
+	for _, row := range archived {
+		if !f.filter.rules.Allows(row.Rule) {
+			continue
+		}
+		finding := heldFindingOf(row)
+		f.held = append(f.held, finding)
+		f.archivedEvents[finding.completedBy] = true
+		for _, id := range finding.evidence {
+			f.archivedEvents[id] = true
+		}
+		actor := strings.ToLower(finding.Actor)
+		f.archivedActors[actor] = append(f.archivedActors[actor], finding)
+	}
+}
+
+func heldFindingOf(row table.Finding) heldFinding {
+	held := heldFinding{Explanation: row.Explanation}
+	held.completedBy, _ = table.ParseUID(row.RecordUID) // One that is not valid matches no event.
+	for _, uid := range row.EventIDs {
+		if id, ok := table.ParseUID(uid); ok {
+			held.evidence = append(held.evidence, id)
+		}
+	}
+	return held
+}
+
+func (f *findings) fromArchive() bool { return f.archivedEvents != nil }
+
+// hasArchived reports whether the archive has a finding on the actor that the filter may show.
+func (f *findings) hasArchived(actor string) bool {
+	return f.archivedActors[strings.ToLower(actor)] != nil && (f.filter.users.names.Empty() || f.filter.users.matches(actor))
+}
+
+// consume takes what the rules have made of a batch.
+func (f *findings) consume(b *pipeline.Batch) {
+	for _, failure := range b.Failures {
+		if !f.failed[failure.Rule] {
+			f.failed[failure.Rule] = true
+			f.pass.Note(fmt.Sprintf("rule %s fails on some events, which then do not match: %s", failure.Rule.ID, f.policy.Text(failure.Err.Error())))
+		}
+	}
+	if f.report == nil || f.fromArchive() {
+		return
+	}
+	for _, found := range b.Findings {
+		switch {
+		case !f.filter.rules.Allows(found.Rule.ID):
+		case f.filter.OfSecurable():
+			f.held = append(f.held, heldFinding{found.Explain(f.policy), found.Event.Fingerprint, found.IDs})
+		case f.filter.allows(found.Event):
+			f.report(Finding{found.Explain(f.policy), found.Event.Outcome == audit.Denied})
+		}
+	}
+}
+
+// isEvidence applies --rule. An event that may belong to a finding, but not for sure, is asked about again at the end.
+func (f *findings) isEvidence(e *pipeline.Event) (may, sure bool) {
+	if !f.fromArchive() {
+		return f.pass.Stage.IsEvidence(e, f.filter.rules.Matches)
+	}
+	if f.archivedEvents[e.Fingerprint] {
+		return true, true
+	}
+	// An archived finding lists only the events that raised it. The rules know the rest of a burst, and
+	// the repeats that were folded into it. Since they have not seen all that serve had, they are believed
+	// only near an archived finding of the same rule, on this actor or on none in particular.
+	return f.pass.Stage.IsEvidence(e, func(rule string) bool {
+		isNear := func(finding heldFinding) bool {
+			return finding.Rule == rule && e.Time.Sub(finding.Time).Abs() <= dataset.FindingReach
+		}
+		return slices.ContainsFunc(f.archivedActors[strings.ToLower(e.Actor)], isNear) ||
+			slices.ContainsFunc(f.archivedActors[""], isNear)
+	})
+}
+
+// selected is told of the events that the selection hands on.
+func (f *findings) selected(events []*pipeline.Event) {
+	if f.report == nil {
+		return
+	}
+	for _, e := range events {
+		if f.archivedEvents[e.Fingerprint] || !f.fromArchive() && f.filter.OfSecurable() {
+			f.denied[e.Fingerprint] = e.Outcome == audit.Denied
+		}
+	}
+}
+
+// finish reports the held findings whose events were selected.
+func (f *findings) finish() {
+	for _, finding := range f.held {
+		candidates := []audit.Fingerprint{finding.completedBy}
+		if f.filter.OfSecurable() && periodOf(f.pass).Contains(finding.Time) {
+			candidates = append(candidates, finding.evidence...)
+		}
+		for _, id := range candidates {
+			if denied, selected := f.denied[id]; selected {
+				f.report(Finding{finding.Explanation, denied})
+				break
+			}
+		}
+	}
+}

@@ -1,0 +1,207 @@
+package selection
+
+import (
+	"context"
+	"slices"
+	"strings"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/pass"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/names"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/privacy"
+)
+
+// selection applies the filter to the batches of a pass. An event waits in the
+// sorter if it must come in order, or cannot be judged before all have been seen.
+type selection struct {
+	Options
+	pass     *pass.Pass
+	findings *findings // nil if neither findings nor their events are asked for
+
+	// awaitsNames says that names matter, and that later events may still give some.
+	awaitsNames bool
+	// wantedIDs are those that have ever had a name which matches --securable.
+	wantedIDs map[string]bool
+	// pendingIDs is nil unless the names must be fetched apart. It holds the ids of the waiting events.
+	pendingIDs map[string]bool
+
+	selected []*pipeline.Event // of the batch in hand
+	waiting  sorter
+	page     *Page
+}
+
+func newSelection(p *pass.Pass, opts Options) (s *selection, err error) {
+	s = &selection{
+		Options:     opts,
+		pass:        p,
+		awaitsNames: opts.LateNames || opts.Filter.OfSecurable(),
+		wantedIDs:   map[string]bool{},
+		page:        &Page{},
+	}
+	if p.Stage.Rules != nil {
+		s.findings, err = newFindings(p, opts)
+	}
+	return s, err
+}
+
+func (s *selection) consume(b *pipeline.Batch) error {
+	s.noteWantedIDs(b)
+	if s.findings != nil {
+		s.findings.consume(b)
+	}
+	s.selected = s.selected[:0]
+	for _, e := range b.Accepted {
+		switch may, sure := s.selects(e); {
+		case !may:
+		case sure && s.Page == nil:
+			s.selected = append(s.selected, e)
+		default:
+			if err := s.waiting.add(&e.Event); err != nil {
+				return err
+			}
+		}
+	}
+	return s.deliver(s.selected)
+}
+
+func (s *selection) noteWantedIDs(b *pipeline.Batch) {
+	if s.Filter.OfSecurable() {
+		for _, e := range b.Accepted {
+			s.noteWantedID(&e.Event)
+		}
+	}
+}
+
+func (s *selection) noteWantedID(e *audit.Event) {
+	on := &e.Securable
+	if on.ID != "" && !s.wantedIDs[on.ID] && names.Teaches(e, on) && s.Filter.securables.matchesName(on.Name) {
+		s.wantedIDs[strings.Clone(on.ID)] = true
+	}
+}
+
+// selects reports whether the event may pass the filter, and whether no later event can change that or its name.
+func (s *selection) selects(e *pipeline.Event) (may, sure bool) {
+	if !s.Filter.allows(&e.Event) {
+		s.checkActor(e.Actor)
+		return false, true
+	}
+	onSecurable := s.onSecurable(&e.Event)
+	awaitsName := s.awaitsNames && (names.HasBareID(&e.Event) || e.Securable.ID != "" && !onSecurable)
+	if !onSecurable && !awaitsName {
+		return false, true
+	}
+	if id := e.Securable.ID; awaitsName && id != "" && s.pendingIDs != nil && !s.pendingIDs[id] {
+		s.pendingIDs[strings.Clone(id)] = true
+	}
+	may, sure = true, true
+	if s.Filter.OfRule() {
+		may, sure = s.findings.isEvidence(e)
+	}
+	return may, sure && !awaitsName
+}
+
+// checkActor warns if an event was dropped whose actor is not in the form that the filter can match.
+func (s *selection) checkActor(actor string) {
+	switch {
+	case len(s.Filter.needClearText) > 0 && strings.HasPrefix(actor, "id-") && privacy.IsPseudonym(actor):
+		s.warnOfPseudonyms()
+	case s.Filter.lacksKey && strings.Contains(actor, "@"):
+		s.warnOfRealNames()
+	}
+}
+
+func (s *selection) warnOfRealNames() {
+	if s.Filter.lacksKey {
+		s.pass.Caveat("these events hold real names and addresses, which a pseudonym matches only with --pseudonym-key-file")
+	}
+}
+
+func (s *selection) warnOfPseudonyms() {
+	for _, flag := range s.Filter.needClearText {
+		s.pass.Caveat("these events hold pseudonyms, which " + flag +
+			" cannot match as it is given; use a pseudonym, or one exact value with --pseudonym-key-file")
+	}
+}
+
+// onSecurable applies --securable. A table that was renamed matches by any of its names.
+func (s *selection) onSecurable(e *audit.Event) bool {
+	isWanted := func(member audit.Securable) bool { return s.wantedIDs[member.ID] }
+	return s.Filter.securables.allows(e) || isWanted(e.Securable) || slices.ContainsFunc(e.MoreSecurables, isWanted)
+}
+
+// passes gives the last word on an event that had to wait.
+func (s *selection) passes(e *pipeline.Event) bool {
+	if !s.onSecurable(&e.Event) {
+		return false
+	}
+	s.pass.Stage.Restore(e)
+	if !s.Filter.OfRule() {
+		return true
+	}
+	_, sure := s.findings.isEvidence(e)
+	return sure
+}
+
+func (s *selection) deliver(events []*pipeline.Event) error {
+	if len(events) == 0 {
+		return nil
+	}
+	if s.findings != nil {
+		s.findings.selected(events)
+	}
+	return s.Events(events)
+}
+
+// release hands on the waiting events.
+func (s *selection) release(ctx context.Context) error {
+	var e pipeline.Event
+	// Most pages are filled unread, which leaves the work to whichever core takes the page.
+	mustRead := s.Page == nil || s.Filter.OfSecurable() || s.Filter.OfRule()
+	return s.waiting.drain(ctx, func(record []byte) error {
+		if mustRead {
+			if err := parseRecord(record, &e.Event); err != nil || !s.passes(&e) {
+				return err
+			}
+		}
+		if s.Page != nil {
+			return s.addToPage(record)
+		}
+		if s.LateNames {
+			s.pass.Stage.Names.Name(&e.Event)
+		}
+		return s.deliver(append(s.selected[:0], &e))
+	})
+}
+
+func (s *selection) addToPage(record []byte) error {
+	s.page.addRecord(record)
+	if s.page.full() {
+		return s.sendPage()
+	}
+	return nil
+}
+
+func (s *selection) sendPage() error {
+	page := s.page
+	s.page = NewPageLike(page)
+	// While names are awaited, no page is sent before the last event is read. So other goroutines may read the names.
+	if s.LateNames && s.awaitsNames {
+		page.names = s.pass.Stage.Names
+	}
+	return s.Page(page)
+}
+
+// finish hands on all that is still held.
+func (s *selection) finish(ctx context.Context) error {
+	if err := s.release(ctx); err != nil {
+		return err
+	}
+	if s.findings != nil {
+		s.findings.finish()
+	}
+	if len(s.page.ends) > 0 {
+		return s.sendPage()
+	}
+	return nil
+}

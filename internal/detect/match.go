@@ -1,0 +1,154 @@
+package detect
+
+import (
+	"strings"
+
+	"github.com/expr-lang/expr/vm"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/memo"
+)
+
+// Candidates is what the rules know of one service and action.
+type Candidates struct {
+	clauses                   []*clause // those that can match, in rule order
+	readsNetwork, readsClient bool      // one of their rules does
+	isLogin                   bool
+	hasLastingToken           bool // its token may be a personal one
+}
+
+// CandidatesFor searches the rules. That is slow, so keep the answer.
+func (rs *Rules) CandidatesFor(service, action string) *Candidates {
+	found := &Candidates{
+		isLogin:         (&audit.Event{Action: action}).IsLogin(),
+		hasLastingToken: strings.EqualFold(action, "tokenLogin") || strings.EqualFold(action, "generateDbToken"),
+	}
+	for _, r := range rs.rules {
+		for _, t := range r.triggers {
+			for _, c := range t.clauses {
+				if c.covers(service, action) {
+					found.add(c)
+				}
+			}
+		}
+	}
+	return found
+}
+
+func (cs *Candidates) add(c *clause) {
+	cs.clauses = append(cs.clauses, c)
+	for _, t := range append([]*trigger{c.trigger}, c.trigger.rule.takes...) {
+		cs.readsNetwork = cs.readsNetwork || t.rule.reads["network"]
+		cs.readsClient = cs.readsClient || t.rule.reads["client"]
+	}
+}
+
+// Match is all that the rules can say of an event without any history. It borrows the event.
+type Match struct {
+	view
+	clauses []*clause // those that the event meets
+	// Failures are the conditions that could not be evaluated, and so did not match.
+	Failures []Failure
+}
+
+// Failure is a rule's condition that has failed on an event. Its error may quote a parameter.
+type Failure struct {
+	Rule *Rule
+	Err  error
+}
+
+// Matcher tests events against the rules' conditions. It is for one goroutine, and any number can work at once.
+type Matcher struct {
+	rules   *Rules
+	clients memo.Cache[string, uint64] // by user agent
+	vm      vm.VM
+}
+
+// NewMatcher returns a Matcher for the rules.
+func (rs *Rules) NewMatcher() *Matcher { return &Matcher{rules: rs} }
+
+// Match fills m, and reuses its memory. candidates must be those of the event's service and action.
+func (mr *Matcher) Match(e *audit.Event, candidates *Candidates, m *Match) {
+	m.clauses = m.clauses[:0]
+	m.Failures = nil
+	mr.describe(e, candidates, &m.view)
+	var matched *trigger
+	for _, c := range candidates.clauses {
+		if c.trigger == matched || !mr.meets(c, m) {
+			continue
+		}
+		m.clauses = append(m.clauses, c)
+		if !c.hasNetwork { // Otherwise the Engine may still turn it down.
+			matched = c.trigger
+		}
+	}
+}
+
+func (mr *Matcher) describe(e *audit.Event, candidates *Candidates, v *view) {
+	*v = view{Event: e, millis: e.Time.UnixMilli(), class: e.UserClass, adminGroups: mr.rules.adminGroups}
+	v.hour = hourOf(v.millis)
+	v.actor = hashFolded(e.Actor)
+	if v.class != audit.User && v.class != audit.ServicePrincipal && v.class != audit.System {
+		v.class = audit.KindOfActor(e.Actor)
+	}
+	if candidates.isLogin || candidates.hasLastingToken {
+		describeLogin(candidates, v)
+	}
+	if candidates.readsNetwork || v.isComputeLogin {
+		v.publicNetwork = hashNetwork(e.ClientAddress())
+		v.network = v.publicNetwork
+	}
+	if candidates.readsClient {
+		v.client = mr.clientOf(e.UserAgent)
+	}
+}
+
+func describeLogin(candidates *Candidates, v *view) {
+	method := param(v.Params, "authenticationMethod")
+	isInternal := method == "API_INT_PAT_TOKEN" || method == "API_INHOUSE_OAUTH_TOKEN"
+	v.isRefusedLogin = candidates.isLogin && v.Outcome == audit.Denied
+	v.isComputeLogin = candidates.isLogin && v.Outcome == audit.Success && isInternal
+	// The ids of OAuth tokens and of Databricks' internal ones change all the time, so they have no history.
+	if candidates.hasLastingToken && !isInternal && !strings.Contains(method, "OAUTH") && !strings.Contains(method, "OIDC") {
+		v.token = hash(v.TokenID)
+	}
+}
+
+// clientOf returns the hash of a user agent's client, or 0 if it has none.
+func (mr *Matcher) clientOf(userAgent string) uint64 {
+	if userAgent == "" {
+		return 0
+	}
+	client, ok := mr.clients.Get(userAgent)
+	if !ok {
+		client = hashFolded(clientName(userAgent))
+		const longestCached = 512
+		if len(userAgent) <= longestCached {
+			mr.clients.Put(strings.Clone(userAgent), client)
+		}
+	}
+	return client
+}
+
+func (mr *Matcher) meets(c *clause, m *Match) bool {
+	r := c.trigger.rule
+	if !c.admits(&m.view) || !r.appliesTo(&m.view) {
+		return false
+	}
+	if c.when == nil {
+		return true
+	}
+	result, err := mr.vm.Run(c.when, m.facts())
+	if err != nil {
+		m.Failures = append(m.Failures, Failure{&r.Rule, err})
+	}
+	return result == true
+}
+
+func (r *rule) appliesTo(v *view) bool {
+	// System-User stands for all of Databricks' own work, so its counts and habits mean nothing.
+	if r.usersOnly && v.class != audit.User || v.class == audit.System && (r.span > 0 || r.NeedsHistory()) {
+		return false
+	}
+	return r.exempt.Empty() || v.Actor == "" || !r.exempt.Matches(v.Actor)
+}

@@ -1,0 +1,141 @@
+package pipeline
+
+import (
+	"errors"
+	"time"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/detect"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/names"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/seen"
+)
+
+// These bound the names of ids. One pass can afford all the tables that a metastore may hold.
+const (
+	namesWhileTailing = 100_000
+	namesInOnePass    = 1 << 20
+)
+
+// Stage does the steps that depend on earlier events. It is for one goroutine at a time.
+type Stage struct {
+	Ledger *ledger.Ledger
+	Rules  *detect.Rules // nil if nothing is to be detected
+	Seen   *seen.Set
+	Names  *names.Resolver
+
+	engine    *detect.Engine
+	worker    *Worker
+	temporary bool
+}
+
+// Load returns the Stage that a ledger holds.
+func Load(l *ledger.Ledger, rules *detect.Rules) (*Stage, error) {
+	s := &Stage{Ledger: l, Rules: rules}
+	return s, s.load(namesWhileTailing)
+}
+
+// Temporary returns a Stage for one pass, with a ledger that is gone when it is closed.
+func Temporary(rules *detect.Rules) (*Stage, error) {
+	l, err := ledger.Temporary()
+	if err != nil {
+		return nil, err
+	}
+	s := &Stage{Ledger: l, Rules: rules, temporary: true}
+	if err := s.load(namesInOnePass); err != nil {
+		return nil, errors.Join(err, l.Close())
+	}
+	return s, nil
+}
+
+func (s *Stage) load(mostNames int) error {
+	s.worker = NewWorker(nil, s.Rules)
+	return s.Ledger.View(func(tx *ledger.Tx) {
+		s.Seen = seen.Load(s.Ledger, tx)
+		s.Names = names.Load(tx, mostNames)
+		if s.Rules != nil {
+			s.engine = detect.Load(tx, s.Rules)
+		}
+	})
+}
+
+// Process drops the repeats among some matched events, names the ids of the others, and judges them.
+// It adds the results to b.
+func (s *Stage) Process(events []Event, b *Batch) error {
+	if err := s.dropRepeats(events, b); err != nil {
+		return err
+	}
+	s.nameIDs(b.Accepted)
+	if s.engine != nil {
+		s.judge(b)
+	}
+	return nil
+}
+
+func (s *Stage) dropRepeats(events []Event, b *Batch) (err error) {
+	for i := range events {
+		e := &events[i]
+		e.Verdict, err = s.Seen.Add(&e.Event)
+		switch {
+		case err != nil:
+			return err
+		case e.Verdict == seen.Fresh:
+			b.Accepted = append(b.Accepted, e)
+		case e.Verdict == seen.Duplicate:
+			b.Duplicates++
+		}
+	}
+	return nil
+}
+
+// nameIDs learns from all the events first, because a file's lines are not in time order.
+func (s *Stage) nameIDs(events []*Event) {
+	for _, e := range events {
+		s.Names.Learn(&e.Event)
+	}
+	for _, e := range events {
+		if s.Names.Name(&e.Event) {
+			s.worker.Match(e) // A condition may ask for the name.
+		}
+	}
+}
+
+func (s *Stage) judge(b *Batch) {
+	for _, e := range b.Accepted {
+		b.Failures = append(b.Failures, e.match.Failures...)
+		b.Findings = append(b.Findings, s.engine.Judge(&e.match)...)
+	}
+	b.Evictions = s.engine.TakeEvictions()
+}
+
+// Restore makes an event whole again that has been kept with only its audit.Event.
+func (s *Stage) Restore(e *Event) {
+	e.Kind = s.worker.KindOf(e.Service, e.Action)
+	s.worker.Match(e)
+}
+
+// IsEvidence is detect.Engine.IsEvidence for an event that has been processed. The Stage must have rules.
+func (s *Stage) IsEvidence(e *Event, wanted func(rule string) bool) (may, sure bool) {
+	return s.engine.IsEvidence(&e.match, wanted)
+}
+
+// LearningLeft returns how much more history the rules need. Any goroutine may call it.
+func (s *Stage) LearningLeft() time.Duration { return s.engine.LearningLeft() }
+
+// Expire drops what no event from floor on can need.
+func (s *Stage) Expire(floor time.Time) {
+	if s.engine != nil {
+		s.engine.Expire(floor)
+	}
+}
+
+// Save adds what has changed to a commit. A temporary Stage saves only the fingerprints, to free their memory.
+func (s *Stage) Save(changes *ledger.Changes) {
+	s.Seen.Save(changes)
+	if s.temporary {
+		return
+	}
+	s.Names.Save(changes)
+	if s.engine != nil {
+		s.engine.Save(changes)
+	}
+}
