@@ -70,7 +70,7 @@ func (b *burst) count(en *Engine, r *rule, v *view, w *window, age hour) []Findi
 	c := w.counter
 	learned := age >= learningTime
 	at := w.add(c.entry(v))
-	if at < 0 || len(w.entries) < c.threshold || w.inEpisode(v.millis, 0) || !learned && r.NeedsHistory() {
+	if at < 0 || w.isBelow(c.threshold) || w.inEpisode(v.millis, 0) || !learned && r.NeedsHistory() {
 		return nil
 	}
 	highest, repeated := w.habit(v.millis)

@@ -13,21 +13,14 @@ import (
 
 // clause is a compiled Clause.
 type clause struct {
-	Clause
-	trigger        *trigger
-	services       text.Glob
-	exceptServices text.Glob
-	actions        text.Glob
-	params         []paramTest
-	has            []field
-	hasNetwork     bool // has lists the network, which only the history can confirm
-	when           *vm.Program
-}
+	trigger *trigger
+	tests   []func(*view) bool // for the parts that follow from neither the service, the action nor the outcome
+	when    *vm.Program
+	// hasNetwork says that has lists the network, which only the history can confirm.
+	hasNetwork bool
 
-// paramTest asks that a parameter has a value, or that it has not.
-type paramTest struct {
-	name, value string
-	equal       bool
+	Clause
+	services, exceptServices, actions text.Glob
 }
 
 func compileClause(w Clause, t *trigger) (*clause, error) {
@@ -44,14 +37,11 @@ func compileClause(w Clause, t *trigger) (*clause, error) {
 		actions:        text.NewGlob(w.Actions...),
 		hasNetwork:     slices.Contains(w.Has, "network"),
 	}
-	for name, value := range w.Params {
-		c.params = append(c.params, paramTest{name, value, true})
+	has, err := t.rule.compileFields("has", w.Has)
+	c.tests = compileTests(w, has)
+	if r := t.rule; !r.exempt.Empty() {
+		c.tests = append(c.tests, func(v *view) bool { return !r.exempts(v.Actor) })
 	}
-	for name, value := range w.ExceptParams {
-		c.params = append(c.params, paramTest{name, value, false})
-	}
-	var err error
-	c.has, err = t.rule.compileFields("has", w.Has)
 	if err == nil && w.When != "" {
 		c.when, err = compileCondition(w.When)
 	}
@@ -63,22 +53,23 @@ func (c *clause) covers(service, action string) bool {
 	return c.services.Allows(service) && !c.exceptServices.Matches(service) && c.actions.Allows(action)
 }
 
-// admits tests the other parts, except for the condition.
-func (c *clause) admits(v *view) bool {
-	switch {
-	case c.UserAgentContains != "" && !strings.Contains(v.UserAgent, c.UserAgentContains):
-		return false
-	case len(c.Outcomes) > 0 && !slices.Contains(c.Outcomes, v.Outcome):
-		return false
-	case slices.Contains(c.ExceptWorkspaces, v.Workspace):
-		return false
+func compileTests(w Clause, has []field) (tests []func(*view) bool) {
+	if w.UserAgentContains != "" {
+		tests = append(tests, func(v *view) bool { return strings.Contains(v.UserAgent, w.UserAgentContains) })
 	}
-	for _, test := range c.params {
-		if strings.EqualFold(param(v.Params, test.name), test.value) != test.equal {
-			return false
-		}
+	if len(w.ExceptWorkspaces) > 0 {
+		tests = append(tests, func(v *view) bool { return !slices.Contains(w.ExceptWorkspaces, v.Workspace) })
 	}
-	return !slices.ContainsFunc(c.has, func(read field) bool { return read(v) == 0 })
+	for name, value := range w.Params {
+		tests = append(tests, func(v *view) bool { return strings.EqualFold(param(v.Params, name), value) })
+	}
+	for name, value := range w.ExceptParams {
+		tests = append(tests, func(v *view) bool { return !strings.EqualFold(param(v.Params, name), value) })
+	}
+	for _, read := range has {
+		tests = append(tests, func(v *view) bool { return read(v) != 0 })
+	}
+	return tests
 }
 
 // param finds a parameter by its exact name, or else in the other of its two

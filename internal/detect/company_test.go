@@ -122,7 +122,7 @@ func (h *harness) expectCaught(attack simulate.Attack, seed uint64) {
 	caught, shown := false, false
 	for _, e := range interpreted(attack.Events) {
 		caught = caught || slices.ContainsFunc(h.found[attack.Rule], func(f Finding) bool { return slices.Contains(f.IDs, e.Fingerprint) })
-		_, sure := h.IsEvidence(h.match(e), only(attack.Rule))
+		_, sure := h.IsEvidence(e, h.match(e), only(attack.Rule))
 		shown = shown || sure
 	}
 	if !caught || !shown {
@@ -150,7 +150,7 @@ func TestBehindNamesNoOrdinaryEventOfAQuietRule(t *testing.T) {
 		h.observe(e)
 	}
 	for _, e := range events {
-		if _, sure := h.IsEvidence(h.match(e), func(id string) bool { return len(h.found[id]) == 0 }); sure {
+		if _, sure := h.IsEvidence(e, h.match(e), func(id string) bool { return len(h.found[id]) == 0 }); sure {
 			t.Fatalf("%s is behind a rule without findings", e.Sentence())
 		}
 	}

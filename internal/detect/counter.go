@@ -94,11 +94,23 @@ func (c *counter) slide(entries []windowEntry) iter.Seq2[int, int] {
 	}
 }
 
+// values is a sorted set. It is seldom large, and then costs far less than a map.
+type values []uint64
+
+// add reports whether the value is new.
+func (s *values) add(value uint64) bool {
+	at, found := slices.BinarySearch(*s, value)
+	if !found {
+		*s = slices.Insert(*s, at, value)
+	}
+	return !found
+}
+
 // countValues returns how many different values the entries have, up to limit.
 func countValues(entries []windowEntry, limit int) int {
-	seen := make(map[uint64]bool, min(limit, len(entries)))
+	seen := make(values, 0, min(limit, len(entries)))
 	for i := 0; i < len(entries) && len(seen) < limit; i++ {
-		seen[entries[i].value] = true
+		seen.add(entries[i].value)
 	}
 	return len(seen)
 }
@@ -112,12 +124,11 @@ func (c *counter) latest(entries []windowEntry, need int) []windowEntry {
 		return slices.Clone(entries[len(entries)-need:])
 	}
 	found := make([]windowEntry, 0, need)
-	seen := make(map[uint64]bool, need)
+	seen := make(values, 0, need)
 	for _, entry := range slices.Backward(entries) {
-		if seen[entry.value] {
+		if !seen.add(entry.value) {
 			continue
 		}
-		seen[entry.value] = true
 		found = append(found, entry)
 		if len(found) == need {
 			slices.Reverse(found)

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
 )
 
@@ -69,9 +70,9 @@ func Load(tx *ledger.Tx, rules *Rules) *Engine {
 	return en
 }
 
-// Judge compares an event with the history, adds it to that, and returns the findings that it completes.
-func (en *Engine) Judge(m *Match) (found []Finding) {
-	v := en.withHistory(m)
+// Judge compares a matched event with the history, adds it to that, and returns the findings that it completes.
+func (en *Engine) Judge(e *audit.Event, m *Match) (found []Finding) {
+	v := en.withHistory(e, m)
 	en.remember(v)
 	en.ruleOutOwnNetwork(v)
 	for t := range m.triggers {
@@ -83,8 +84,9 @@ func (en *Engine) Judge(m *Match) (found []Finding) {
 	return found
 }
 
-func (en *Engine) withHistory(m *Match) *view {
+func (en *Engine) withHistory(e *audit.Event, m *Match) *view {
 	v := &m.view
+	v.Event = e // It may have been copied since it was matched.
 	v.engine = en
 	v.actorHistory = en.actors.find(unnamed, v.actor)
 	if v.token != 0 {
@@ -119,7 +121,7 @@ func (en *Engine) raise(found []Finding, f Finding, r *rule, v *view) []Finding 
 		found = append(found, f)
 	}
 	for _, step := range r.takes {
-		if !step.rule.appliesTo(v) {
+		if !step.rule.watches(v.class) || step.rule.exempts(v.Actor) {
 			continue
 		}
 		v.source = r.space.seed
@@ -147,8 +149,8 @@ func (en *Engine) findingOf(r *rule, v *view, evidence []windowEntry, why reason
 
 // IsEvidence reports whether an event belongs to a finding of a rule for which wanted is true. Ask after it has
 // been judged. If it may, but not for sure, later events can still make it so: ask again after the last.
-func (en *Engine) IsEvidence(m *Match, wanted func(id string) bool) (may, sure bool) {
-	v := en.withHistory(m)
+func (en *Engine) IsEvidence(e *audit.Event, m *Match, wanted func(id string) bool) (may, sure bool) {
+	v := en.withHistory(e, m)
 	en.ruleOutOwnNetwork(v)
 	for t := range m.triggers {
 		r := t.rule

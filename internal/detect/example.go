@@ -141,7 +141,7 @@ func (rs *Rules) run(r *rule, x Example, classes *audit.Classifier) (sentences [
 				err = fmt.Errorf("its condition failed: %w", failure.Err)
 			}
 		}
-		for _, f := range en.Judge(&m) {
+		for _, f := range en.Judge(e, &m) {
 			if f.Rule.ID == r.ID {
 				sentences = append(sentences, f.Explain(policy).Sentence)
 			}

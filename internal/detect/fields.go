@@ -27,7 +27,7 @@ var fields = map[string]field{
 	"network":    func(v *view) uint64 { return v.network },
 	"user_agent": func(v *view) uint64 { return hash(v.UserAgent) },
 	"client":     func(v *view) uint64 { return v.client },
-	"session":    func(v *view) uint64 { return hash(v.Session) },
+	"session":    func(v *view) uint64 { return v.session },
 	"token":      func(v *view) uint64 { return v.token },
 	"attempt":    attempt,
 	"securable":  func(v *view) uint64 { return hash(v.Securable.Name) },

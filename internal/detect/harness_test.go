@@ -97,7 +97,7 @@ func (h *harness) match(e *audit.Event) *Match {
 func (h *harness) observe(e *audit.Event) {
 	m := h.match(e)
 	h.failures += len(m.Failures)
-	for _, f := range h.Judge(m) {
+	for _, f := range h.Judge(e, m) {
 		h.found[f.Rule.ID] = append(h.found[f.Rule.ID], f)
 	}
 	evictions := h.TakeEvictions()

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"sort"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
 )
@@ -47,6 +48,7 @@ type history struct {
 // valueSet holds the values of one kind, such as the networks that one rule has seen.
 type valueSet struct {
 	kind   uint32
+	recent uint32      // the index of the value that was found last
 	values []seenValue // by hash
 }
 
@@ -102,9 +104,14 @@ func (h *history) set(kind uint32) *valueSet {
 }
 
 func (s *valueSet) search(value uint64) (int, bool) {
-	return slices.BinarySearchFunc(s.values, shortHash(value), func(seen seenValue, hash uint32) int {
-		return cmp.Compare(seen.hash, hash)
-	})
+	hash := shortHash(value)
+	// Most events come from where their actor's last one did, and many are on the same object.
+	if i := int(s.recent); i < len(s.values) && s.values[i].hash == hash {
+		return i, true
+	}
+	i := sort.Search(len(s.values), func(i int) bool { return s.values[i].hash >= hash })
+	s.recent = uint32(i)
+	return i, i < len(s.values) && s.values[i].hash == hash
 }
 
 // shortHash halves the memory of a history. In a full set, 4 in a million new values pass for known ones.

@@ -1,6 +1,7 @@
 package detect
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/expr-lang/expr/vm"
@@ -11,11 +12,41 @@ import (
 
 // Candidates is what the rules know of one service and action.
 type Candidates struct {
-	clauses                   []*clause // those that can match, in rule order
-	readsNetwork, readsClient bool      // one of their rules does
+	// clauses holds those that can match, in rule order, for each outcome and class of actor.
+	clauses                   [outcomeCount][classCount][]*clause
+	readsNetwork, readsClient bool // one of their rules does
 	isLogin                   bool
 	hasLastingToken           bool // its token may be a personal one
 }
+
+// actorClass is as much of an actor's class as the rules care about.
+type actorClass uint8
+
+const (
+	otherActor actorClass = iota
+	person
+	system
+	classCount
+)
+
+// classOf also gives the built-in class of an actor who is in one of the operator's own.
+func classOf(e *audit.Event) actorClass {
+	class := e.UserClass
+	if class != audit.User && class != audit.ServicePrincipal && class != audit.System {
+		class = audit.KindOfActor(e.Actor)
+	}
+	switch class {
+	case audit.User:
+		return person
+	case audit.System:
+		return system
+	}
+	return otherActor
+}
+
+const outcomeCount = 4
+
+var outcomes = [outcomeCount]string(audit.Outcomes())
 
 // CandidatesFor searches the rules. That is slow, so keep the answer.
 func (rs *Rules) CandidatesFor(service, action string) *Candidates {
@@ -36,14 +67,20 @@ func (rs *Rules) CandidatesFor(service, action string) *Candidates {
 }
 
 func (cs *Candidates) add(c *clause) {
-	cs.clauses = append(cs.clauses, c)
+	for i, outcome := range outcomes {
+		for class := range classCount {
+			if c.trigger.rule.watches(class) && (len(c.Outcomes) == 0 || slices.Contains(c.Outcomes, outcome)) {
+				cs.clauses[i][class] = append(cs.clauses[i][class], c)
+			}
+		}
+	}
 	for _, t := range append([]*trigger{c.trigger}, c.trigger.rule.takes...) {
 		cs.readsNetwork = cs.readsNetwork || t.rule.reads["network"]
 		cs.readsClient = cs.readsClient || t.rule.reads["client"]
 	}
 }
 
-// Match is all that the rules can say of an event without any history. It borrows the event.
+// Match is all that the rules can say of an event without any history.
 type Match struct {
 	view
 	clauses []*clause // those that the event meets
@@ -72,8 +109,12 @@ func (mr *Matcher) Match(e *audit.Event, candidates *Candidates, m *Match) {
 	m.clauses = m.clauses[:0]
 	m.Failures = nil
 	mr.describe(e, candidates, &m.view)
+	outcome := slices.Index(outcomes[:], e.Outcome)
+	if outcome < 0 {
+		return // Only a Parquet file that someone has edited gives such an event.
+	}
 	var matched *trigger
-	for _, c := range candidates.clauses {
+	for _, c := range candidates.clauses[outcome][m.class] {
 		if c.trigger == matched || !mr.meets(c, m) {
 			continue
 		}
@@ -85,12 +126,10 @@ func (mr *Matcher) Match(e *audit.Event, candidates *Candidates, m *Match) {
 }
 
 func (mr *Matcher) describe(e *audit.Event, candidates *Candidates, v *view) {
-	*v = view{Event: e, millis: e.Time.UnixMilli(), class: e.UserClass, adminGroups: mr.rules.adminGroups}
+	*v = view{Event: e, millis: e.Time.UnixMilli(), class: classOf(e), adminGroups: mr.rules.adminGroups}
 	v.hour = hourOf(v.millis)
 	v.actor = hashFolded(e.Actor)
-	if v.class != audit.User && v.class != audit.ServicePrincipal && v.class != audit.System {
-		v.class = audit.KindOfActor(e.Actor)
-	}
+	v.session = hash(e.Session)
 	if candidates.isLogin || candidates.hasLastingToken {
 		describeLogin(candidates, v)
 	}
@@ -131,24 +170,27 @@ func (mr *Matcher) clientOf(userAgent string) uint64 {
 }
 
 func (mr *Matcher) meets(c *clause, m *Match) bool {
-	r := c.trigger.rule
-	if !c.admits(&m.view) || !r.appliesTo(&m.view) {
-		return false
+	for _, test := range c.tests {
+		if !test(&m.view) {
+			return false
+		}
 	}
 	if c.when == nil {
 		return true
 	}
 	result, err := mr.vm.Run(c.when, m.facts())
 	if err != nil {
-		m.Failures = append(m.Failures, Failure{&r.Rule, err})
+		m.Failures = append(m.Failures, Failure{&c.trigger.rule.Rule, err})
 	}
 	return result == true
 }
 
-func (r *rule) appliesTo(v *view) bool {
+func (r *rule) watches(class actorClass) bool {
 	// System-User stands for all of Databricks' own work, so its counts and habits mean nothing.
-	if r.usersOnly && v.class != audit.User || v.class == audit.System && (r.span > 0 || r.NeedsHistory()) {
+	if class == system && (r.span > 0 || r.NeedsHistory()) {
 		return false
 	}
-	return r.exempt.Empty() || v.Actor == "" || !r.exempt.Matches(v.Actor)
+	return class == person || !r.usersOnly
 }
+
+func (r *rule) exempts(actor string) bool { return actor != "" && r.exempt.Matches(actor) }

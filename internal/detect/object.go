@@ -64,6 +64,7 @@ func containerName(e *audit.Event) string {
 // so that tmp_20260131_9f3a and tmp_20260201_c07e are one family.
 func withoutNumbers(name string) string {
 	var out strings.Builder
+	out.Grow(len(name))
 	for name != "" {
 		end := strings.IndexFunc(name, func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) })
 		if end < 0 {

@@ -26,6 +26,9 @@ func publicNetwork(address string) (netip.Prefix, bool) {
 
 // hashNetwork returns 0 for an address that is not public.
 func hashNetwork(address string) uint64 {
+	if strings.HasPrefix(address, "10.") {
+		return 0 // Most of compute is here, and need not be parsed.
+	}
 	network, ok := publicNetwork(address)
 	if !ok {
 		return 0

@@ -3,6 +3,7 @@ package detect
 import (
 	"fmt"
 	"regexp"
+	"slices"
 	"testing"
 	"time"
 
@@ -440,7 +441,7 @@ func TestCommonEventsEvaluateNoExpression(t *testing.T) {
 		uc + "getTable", "accounts|tokenLogin", uc + "generateTemporaryTableCredential", "notebook|runCommand", "secrets|getSecret",
 	} {
 		e := h.event(0, spec)
-		for _, c := range h.CandidatesFor(e.Service, e.Action).clauses {
+		for _, c := range h.CandidatesFor(e.Service, e.Action).clauses[slices.Index(outcomes[:], e.Outcome)][person] {
 			if c.when != nil {
 				t.Errorf("%s runs a condition of %s", spec, c.trigger.rule.ID)
 			}

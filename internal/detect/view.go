@@ -10,8 +10,8 @@ type view struct {
 	// A Matcher sets these.
 	millis                         int64
 	hour                           hour
-	class                          string // the built-in user class, also for an actor in a class of the operator's own
-	actor, token, client           uint64
+	class                          actorClass
+	actor, token, session, client  uint64
 	publicNetwork                  uint64
 	isRefusedLogin, isComputeLogin bool
 	adminGroups                    []string

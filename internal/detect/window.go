@@ -133,10 +133,15 @@ func (w *window) sameValue(at, direction int) int {
 	return -1
 }
 
+// isBelow reports whether it is plain without counting that no window with the last entry has need.
+func (w *window) isBelow(need int) bool {
+	return len(w.entries) < need || w.mostValues > 0 && w.mostValues < need
+}
+
 // reaching returns need entries that share a window with the time millis, or nil.
 func (w *window) reaching(need int, millis int64) []windowEntry {
 	c := w.counter
-	if len(w.entries) < need || c.isDistinct && !w.mayReach(need, millis) {
+	if w.isBelow(need) || c.isDistinct && !w.mayReach(need, millis) {
 		return nil
 	}
 	// While events come in order, the window that ends here is the only one.
@@ -152,12 +157,9 @@ func (w *window) reaching(need int, millis int64) []windowEntry {
 	return nil
 }
 
-// mayReach reports whether the entries from a span before millis on have need different values. It
-// counts them again only when mostValues has grown to need, which spares most events the search.
+// mayReach reports whether the entries from a span before millis on have need different values.
+// It notes their number in mostValues, which spares most later events the count.
 func (w *window) mayReach(need int, millis int64) bool {
-	if w.mostValues > 0 && w.mostValues < need {
-		return false
-	}
 	w.mostValues = countValues(w.entries[w.search(millis-w.counter.span):], need)
 	w.boundFrom = millis
 	if w.mostValues < need {

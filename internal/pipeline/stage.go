@@ -102,7 +102,7 @@ func (s *Stage) nameIDs(events []*Event) {
 func (s *Stage) judge(b *Batch) {
 	for _, e := range b.Accepted {
 		b.Failures = append(b.Failures, e.match.Failures...)
-		b.Findings = append(b.Findings, s.engine.Judge(&e.match)...)
+		b.Findings = append(b.Findings, s.engine.Judge(&e.Event, &e.match)...)
 	}
 	b.Evictions = s.engine.TakeEvictions()
 }
@@ -115,7 +115,7 @@ func (s *Stage) Restore(e *Event) {
 
 // IsEvidence is detect.Engine.IsEvidence for an event that has been processed. The Stage must have rules.
 func (s *Stage) IsEvidence(e *Event, wanted func(rule string) bool) (may, sure bool) {
-	return s.engine.IsEvidence(&e.match, wanted)
+	return s.engine.IsEvidence(&e.Event, &e.match, wanted)
 }
 
 // LearningLeft returns how much more history the rules need. Any goroutine may call it.
