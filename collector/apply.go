@@ -14,8 +14,27 @@ import (
 const maxUnsaved = 300 << 10
 
 // apply takes a decoded job through the Stage and to the Sink, and moves its object's position past
-// it. The next commit saves it all together. The caller holds applyMu, and queue.go decides when that is.
-func (c *Collector) apply(ctx context.Context, j *job) error {
+// it. The next commit saves it all together. The goroutine that has decoded
+// the job calls it, because the events are still in that core's cache.
+func (c *Collector) apply(ctx context.Context, j *job) {
+	c.withApplyLock(ctx, func() error { return c.applyLocked(ctx, j) })
+	c.recycle(j)
+}
+
+// withApplyLock runs step, unless ctx has ended. An error stops the collector.
+func (c *Collector) withApplyLock(ctx context.Context, step func() error) {
+	c.applyMu.Lock()
+	defer c.applyMu.Unlock()
+	if ctx.Err() != nil {
+		return
+	}
+	if err := step(); err != nil {
+		c.fatal = err
+		c.stop()
+	}
+}
+
+func (c *Collector) applyLocked(ctx context.Context, j *job) error {
 	if err := c.waitForCapacity(ctx); err != nil || ctx.Err() != nil {
 		return err
 	}
@@ -42,11 +61,14 @@ func (c *Collector) apply(ctx context.Context, j *job) error {
 
 // waitForCapacity commits when memory calls for it, and waits while the Sink is full.
 func (c *Collector) waitForCapacity(ctx context.Context) error {
+	if c.pending == nil && c.stage.Seen.Full() {
+		c.stage.Seen.Trim()
+	}
 	switch backpressure := c.sink.Backpressure(c.Now()); {
 	case backpressure == pipeline.Pause:
 		return c.pause(ctx)
-	case c.stage.Seen.Full():
-		return c.commit(ctx)
+	case c.pending == nil && c.stage.Seen.Full():
+		return c.beginCommit(ctx) // What is left of the cache can go once it is saved.
 	case backpressure == pipeline.CommitNow, c.stage.Seen.Unsaved() >= maxUnsaved:
 		return c.beginCommit(ctx)
 	}

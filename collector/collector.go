@@ -16,12 +16,14 @@ import (
 	"cmp"
 	"context"
 	"log/slog"
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"golang.org/x/text/encoding"
 
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/collector/internal/decode"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
@@ -35,10 +37,10 @@ type Collector struct {
 	feeds    []*feed
 	codePage encoding.Encoding // nil unless Options.Encoding names one
 
-	jobs, workers sync.Pool
-	poison        bool // overwrite a job's buffers when it is recycled
-	queue         queue
-	commitDone    chan struct{} // signalled when the pending commit has its result
+	jobs       sync.Pool
+	workers    chan *worker  // Unlike a sync.Pool, this keeps them and their caches through a garbage collection.
+	poison     bool          // overwrite a job's buffers when it is recycled
+	commitDone chan struct{} // signalled when the pending commit has its result
 
 	paused, commitFailing atomic.Bool
 
@@ -76,6 +78,11 @@ func New(stage *pipeline.Stage, sink pipeline.Sink, opts ingest.Options) (*Colle
 		rejects:    newRejectLog(stage.Ledger),
 		warned:     map[string][]string{},
 		unsaved:    changes{objects: map[string]objectState{}, sources: map[string]sourceState{}},
+	}
+	c.workers = make(chan *worker, runtime.GOMAXPROCS(0))
+	for range cap(c.workers) {
+		w := pipeline.NewWorker(c.Classes, stage.Rules)
+		c.workers <- &worker{w, decode.NewDecoder(w)}
 	}
 	if opts.Encoding != "" {
 		page, err := text.CodePage(opts.Encoding)
@@ -129,7 +136,6 @@ func (c *Collector) Rewind() error {
 func (c *Collector) runFeeds(ctx context.Context, work func(*feed, context.Context)) error {
 	ctx, c.stop = context.WithCancel(ctx)
 	c.fatal = nil
-	c.queue = queue{}
 	var feeds sync.WaitGroup
 	for _, f := range c.feeds {
 		feeds.Go(func() { work(f, ctx) })

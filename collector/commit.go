@@ -84,7 +84,6 @@ func (c *Collector) commit(ctx context.Context) error {
 	if err := c.finishCommit(ctx); err != nil {
 		return err
 	}
-	c.stage.Seen.Trim()
 	c.rejects.trim()
 	return nil
 }

@@ -17,7 +17,6 @@ type job struct {
 	chunk   frame.Chunk
 	last    bool            // the object has no more chunks
 	fetched *ingest.Fetched // in a stream, the run of messages that ends with this chunk
-	decoded chan struct{}   // receives a value when the fields below are ready
 
 	file     decode.File
 	arena    decode.Arena
@@ -33,7 +32,7 @@ type job struct {
 func (c *Collector) newJob(r *reading) *job {
 	j, ok := c.jobs.Get().(*job)
 	if !ok {
-		j = &job{decoded: make(chan struct{}, 1)}
+		j = &job{}
 	}
 	j.reading = r
 	j.file = r.file
@@ -62,12 +61,8 @@ type worker struct {
 
 // decodeJob replaces the job's events and rejects with those of records. It runs on any core.
 func (c *Collector) decodeJob(j *job, records []frame.Record) {
-	w, ok := c.workers.Get().(*worker)
-	if !ok {
-		w = &worker{Worker: pipeline.NewWorker(c.Classes, c.stage.Rules)}
-		w.decoder = decode.NewDecoder(w.Worker)
-	}
-	defer c.workers.Put(w)
+	w := <-c.workers
+	defer func() { c.workers <- w }()
 	j.arena.Reset()
 	j.events = j.events[:0]
 	j.rejects = j.rejects[:0]
@@ -75,24 +70,24 @@ func (c *Collector) decodeJob(j *job, records []frame.Record) {
 	j.sample = ""
 	j.hasActor = false
 	for _, record := range records {
-		c.decodeRecord(w.decoder, j, record)
+		c.decodeRecord(w, j, record)
 	}
 	for i := range j.events {
 		w.Match(&j.events[i])
 	}
 }
 
-func (c *Collector) decodeRecord(decoder *decode.Decoder, j *job, record frame.Record) {
+func (c *Collector) decodeRecord(w *worker, j *job, record frame.Record) {
 	// The event is decoded in place, just past the end of j.events.
 	j.events = slices.Grow(j.events, 1)
 	extended := j.events[:len(j.events)+1]
 	e := &extended[len(j.events)]
 	fault := record.Fault
 	if fault == nil {
-		fault = decoder.Decode(record.Text, &j.file, &j.arena, e)
+		fault = w.decoder.Decode(record.Text, &j.file, &j.arena, e)
 	}
 	if fault != nil {
-		c.reopenOrReject(decoder, j, record, fault)
+		c.reopenOrReject(w, j, record, fault)
 		return
 	}
 	j.sample = record.Text
@@ -106,7 +101,7 @@ func (c *Collector) decodeRecord(decoder *decode.Decoder, j *job, record frame.R
 }
 
 // reopenOrReject decodes the records inside one that is not an event itself, such as a log store's wrapper.
-func (c *Collector) reopenOrReject(decoder *decode.Decoder, j *job, record frame.Record, fault *ingest.Fault) {
+func (c *Collector) reopenOrReject(w *worker, j *job, record frame.Record, fault *ingest.Fault) {
 	inside, ok := frame.Reopen(record, fault)
 	if !ok {
 		j.rejects = append(j.rejects, newBadRecord(record, fault))
@@ -115,7 +110,7 @@ func (c *Collector) reopenOrReject(decoder *decode.Decoder, j *job, record frame
 		if j.reading.feed.stream != nil {
 			inner.Line = record.Line // it is the message's offset
 		}
-		c.decodeRecord(decoder, j, inner)
+		c.decodeRecord(w, j, inner)
 	}
 }
 

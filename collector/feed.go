@@ -187,7 +187,7 @@ func (f *feed) readAll(running context.Context, due []task) error {
 	readers, ctx := errgroup.WithContext(running)
 	readers.SetLimit(f.Readers)
 	// What has been read is applied even after this source has failed, so that uses the outer context.
-	pool := &workerPool{apply: func() { f.c.tryApply(running) }}
+	pool := &workerPool{apply: func(j *job) { f.c.apply(running, j) }}
 	for _, t := range due {
 		readers.Go(func() error {
 			defer f.order.done(orderDay(t.object))

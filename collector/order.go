@@ -53,7 +53,7 @@ func (o *dayOrder) add(day ingest.Day) {
 	o.unread[day]++
 }
 
-// done says that all chunks of an object are in the queue, or that reading it has failed.
+// done says that all chunks of an object have been applied, or that reading it has failed.
 func (o *dayOrder) done(day ingest.Day) {
 	o.mu.Lock()
 	defer o.mu.Unlock()

@@ -25,7 +25,7 @@ type reading struct {
 	firstPass bool
 	plan      readPlan
 
-	// applyMu guards these once the first job is queued.
+	// applyMu guards these once the first job is read.
 	state    objectState
 	days     dayRange
 	withheld []ingest.Reject // rejects that the Sink has not been told of yet
@@ -47,7 +47,7 @@ func (f *feed) newReading(t task) *reading {
 	return r
 }
 
-// read queues all that is new in one object.
+// read applies all that is new in one object.
 func (f *feed) read(ctx context.Context, t task, pool *workerPool) error {
 	r := f.newReading(t)
 	if f.stream != nil {
@@ -124,7 +124,7 @@ const maxHelpers = 5
 // workerPool counts the goroutines that are at work in one poll, so that idle cores can help with a large object.
 type workerPool struct {
 	busy  atomic.Int32
-	apply func() // applies the jobs that are ready
+	apply func(*job)
 }
 
 // objectReader reads one object. Its goroutines take turns to read a chunk, and decode their chunks in parallel.
@@ -135,10 +135,11 @@ type objectReader struct {
 	helpers sync.WaitGroup
 	dates   dateSurvey
 
-	mu      sync.Mutex
-	records *frame.Reader
-	err     error // why there are no more chunks
-	spawned int
+	mu          sync.Mutex
+	records     *frame.Reader
+	err         error // why there are no more chunks
+	spawned     int
+	lastApplied chan struct{} // closed when the latest job has been applied; nil before the first
 }
 
 func (o *objectReader) run(ctx context.Context) error {
@@ -152,31 +153,41 @@ func (o *objectReader) run(ctx context.Context) error {
 }
 
 func (o *objectReader) work(ctx context.Context) {
-	for j := o.nextJob(ctx); j != nil; j = o.nextJob(ctx) {
+	for {
+		applied := make(chan struct{})
+		j, previous := o.nextJob(ctx, applied)
+		if j == nil {
+			return
+		}
 		o.c.decodeJob(j, j.chunk.Records)
 		o.settleDates(j)
-		j.decoded <- struct{}{}
-		o.pool.apply()
+		if previous != nil {
+			<-previous // A saved position must never be ahead of a chunk that is not counted.
+		}
+		o.pool.apply(j)
+		close(applied)
 	}
 }
 
-// nextJob reads a chunk and queues it. At the end it returns nil.
-func (o *objectReader) nextJob(ctx context.Context) *job {
+// nextJob reads a chunk, or returns nil at the end. The caller must close applied when it
+// has applied the job, and may do that only after previous has been closed.
+func (o *objectReader) nextJob(ctx context.Context, applied chan struct{}) (j *job, previous <-chan struct{}) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	o.err = cmp.Or(o.err, ctx.Err())
 	if o.err != nil {
-		return nil
+		return nil, nil
 	}
-	j := o.c.newJob(o.reading)
+	j = o.c.newJob(o.reading)
 	o.err = o.records.Next(&j.chunk)
 	j.last = o.err == io.EOF //nolint:errorlint // a wrapped EOF is a broken connection
 	o.dates.decoding.Add(1)
-	o.c.queue.push(j)
+	previous = o.lastApplied
+	o.lastApplied = applied
 	if o.err == nil && o.spawned < maxHelpers && int(o.pool.busy.Load()) < runtime.GOMAXPROCS(0) {
 		o.spawnHelper(ctx)
 	}
-	return j
+	return j, previous
 }
 
 func (o *objectReader) spawnHelper(ctx context.Context) {

@@ -10,7 +10,7 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
 )
 
-// readPartition queues the messages of a stream's partition, from its saved cursor up to the listed end.
+// readPartition applies the messages of a stream's partition, from its saved cursor up to the listed end.
 // It takes the place of readObject, and the jobs then go the same way as a file's.
 func (f *feed) readPartition(ctx context.Context, r *reading, pool *workerPool) error {
 	if err := f.order.wait(ctx, orderDay(r.object)); err != nil {
@@ -87,13 +87,11 @@ func (p *partitionReader) add(message ingest.Message) error {
 	}
 }
 
-// flush decodes and queues the current job, and starts another.
+// flush decodes and applies the current job, and starts another.
 func (p *partitionReader) flush() {
 	j := p.job
 	p.c.decodeJob(j, j.chunk.Records)
-	j.decoded <- struct{}{}
-	p.c.queue.push(j)
-	p.pool.apply()
+	p.pool.apply(j)
 	p.job = p.c.newJob(p.reading)
 }
 

@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
-	"runtime/debug"
 	"strings"
 	"syscall"
 	"time"
@@ -31,9 +30,6 @@ func main() {
 	})
 	// After "| head", a write must fail instead of killing the process, so that temporary files are removed.
 	signal.Ignore(syscall.SIGPIPE)
-	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(50) // The heap is mostly buffers without pointers, so collecting it is cheap.
-	}
 	os.Exit(run(ctx, rootCommand()))
 }
 

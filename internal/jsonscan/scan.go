@@ -5,6 +5,7 @@ package jsonscan
 import (
 	"encoding/binary"
 	"math/bits"
+	"strings"
 )
 
 // MaxDepth is how deeply objects and arrays may nest.
@@ -263,9 +264,12 @@ func Text(s string, i, depth int) (value string, kind Kind, end int, st Status) 
 		}
 		return s[i+1 : end-1], Escaped, end, OK
 	}
+	if strings.HasPrefix(s[i:], "null") {
+		return "", Plain, i + len("null"), OK
+	}
 	end, st = Value(s, i, depth)
 	switch {
-	case st != OK || s[i] == 'n':
+	case st != OK:
 		return "", Plain, end, st
 	case s[i] == '{' || s[i] == '[':
 		return s[i:end], Container, end, OK

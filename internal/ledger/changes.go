@@ -46,11 +46,15 @@ func (tx *Tx) Put(table Table, key string, value Writer) { tx.apply(put(table, k
 func (tx *Tx) Delete(table Table, key string) { tx.apply(change{table: table, key: []byte(key)}) }
 
 func (tx *Tx) apply(c change) {
-	bucket, err := tx.raw.CreateBucketIfNotExists([]byte(c.table))
-	if err != nil {
-		tx.Fail(err)
-		return
+	if c.table != tx.table { // Changes to one table come in runs.
+		bucket, err := tx.raw.CreateBucketIfNotExists([]byte(c.table))
+		if err != nil {
+			tx.Fail(err)
+			return
+		}
+		tx.table, tx.bucket = c.table, bucket
 	}
+	bucket := tx.bucket
 	if bucket.Get(c.key) != nil {
 		tx.added--
 	}

@@ -20,6 +20,9 @@ type Tx struct {
 	raw   *bolt.Tx
 	err   error
 	added int64 // entries added, minus entries deleted
+
+	table  Table // that was changed last
+	bucket *bolt.Bucket
 }
 
 // Fail makes the transaction fail with err, unless err is nil or it has failed already.

@@ -73,7 +73,8 @@ type tablePool struct {
 func (p *tablePool) add(m *minute, fingerprint uint64) bool {
 	// In a file whose events are in no order, a table would be taken away before it paid off.
 	const scansBeforeTable = 4
-	if m.table == nil && m.scans < scansBeforeTable {
+	const worthATable = 64 // fingerprints
+	if m.table == nil && (m.scans < scansBeforeTable || len(m.all) < worthATable) {
 		m.scans++
 		if slices.Contains(m.all, fingerprint) {
 			return false

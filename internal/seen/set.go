@@ -19,7 +19,7 @@ const (
 
 	minutesPerDay = 24 * 60
 	// maxCached bounds the fingerprints in memory. A minute's own overhead counts as minuteCost fingerprints.
-	maxCached  = 1 << 20
+	maxCached  = 1 << 19
 	minuteCost = 16
 )
 
@@ -114,12 +114,12 @@ func (s *Set) moveTo(number int64) error {
 	return nil
 }
 
-// Full reports whether the cache should be emptied. The limit grows with the
+// Full reports whether the cache should be trimmed. The limit grows with the
 // largest minute, which would otherwise be loaded over and over.
 func (s *Set) Full() bool { return s.cached > max(maxCached, 4*s.largest) }
 
-// Unsaved returns how many fingerprints the next Save would write.
-func (s *Set) Unsaved() int { return s.unsaved }
+// Unsaved returns how much the next Save would write, in fingerprints.
+func (s *Set) Unsaved() int { return s.unsaved + minuteCost*len(s.changed) }
 
 // Save adds the new fingerprints to a commit.
 func (s *Set) Save(changes *ledger.Changes) {
@@ -132,16 +132,30 @@ func (s *Set) Save(changes *ledger.Changes) {
 	s.unsaved = 0
 }
 
-// Trim empties a full cache. Everything in it must have been committed.
+// Trim drops the minutes that have nothing unsaved. No commit may be under way.
 func (s *Set) Trim() {
-	if s.Full() {
-		s.empty()
-	}
+	s.drop(func(m *minute) bool { return len(m.all) == m.stored })
+	s.newestOnDisk = s.newest
 }
 
-func (s *Set) empty() {
-	*s = Set{ledger: s.ledger, forgotten: s.forgotten, firstDay: s.firstDay, minutes: map[int64]*minute{},
-		newest: s.newest, newestOnDisk: s.newest}
+func (s *Set) drop(unwanted func(*minute) bool) {
+	s.current = nil
+	s.largest = 0
+	s.tables.holders = slices.DeleteFunc(s.tables.holders, func(m *minute) bool {
+		if unwanted(m) {
+			s.tables.slots -= len(m.table)
+		}
+		return unwanted(m)
+	})
+	for number, m := range s.minutes {
+		if unwanted(m) {
+			s.cached -= len(m.all) + minuteCost
+			delete(s.minutes, number)
+		} else {
+			s.largest = max(s.largest, len(m.all))
+		}
+	}
+	s.changed = slices.DeleteFunc(s.changed, unwanted)
 }
 
 // Forget records the days that a commit has expired. Nothing is applied during
@@ -149,7 +163,7 @@ func (s *Set) empty() {
 func (s *Set) Forget(days []ingest.Day) {
 	for _, day := range days {
 		s.forgotten[day] = true
-		s.empty()
+		s.Trim()
 	}
 }
 
@@ -157,15 +171,7 @@ func (s *Set) Forget(days []ingest.Day) {
 // takes the days in order, and so never needs to commit.
 func (s *Set) DropBefore(day ingest.Day) {
 	s.firstDay = max(s.firstDay, day)
-	s.current = nil
-	isOld := func(m *minute) bool { return m.number < int64(day)*minutesPerDay }
-	s.changed = slices.DeleteFunc(s.changed, isOld)
-	for number, m := range s.minutes {
-		if isOld(m) {
-			s.cached -= len(m.all) + minuteCost
-			delete(s.minutes, number)
-		}
-	}
+	s.drop(func(m *minute) bool { return m.number < int64(day)*minutesPerDay })
 }
 
 // StoredDays returns the days before floor that have fingerprints.

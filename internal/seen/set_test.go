@@ -52,7 +52,10 @@ func TestFingerprintsOutlastTheCache(t *testing.T) {
 	s.expect("in the cache", 2, 7, Duplicate)
 
 	s.commit()
-	s.empty()
+	s.expect("after the commit", 4, 7, Fresh)
+	s.Trim()
+	Equal(t, "minutes that stay", len(s.minutes), 1)
+	s.expect("in the one that is not saved", 4, 7, Duplicate)
 	s.expect("in a later minute", 3, 7, Fresh)
 	s.expect("in the newest stored minute", 2, 7, Duplicate)
 	s.expect("in an older one", 1, 7, Duplicate)

@@ -5,7 +5,9 @@ import (
 	"fmt"
 	"os"
 	"reflect"
+	"slices"
 	"strings"
+	"sync"
 
 	"github.com/kelseyhightower/envconfig"
 
@@ -37,7 +39,11 @@ func (f Flag) Spellings() []string {
 }
 
 // Flags lists the settings.
-func Flags() (flags []Flag) {
+func Flags() []Flag { return slices.Clone(allFlags()) }
+
+var allFlags = sync.OnceValue(readFlags)
+
+func readFlags() (flags []Flag) {
 	for field := range reflect.TypeFor[Settings]().Fields() {
 		f := Flag{Name: field.Tag.Get("flag"), Short: field.Tag.Get("short"), field: field}
 		if f.Name == "" {

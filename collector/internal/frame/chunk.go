@@ -15,7 +15,7 @@ const (
 	TailSize = 4096
 
 	// chunkSize keeps a chunk and its events within a core's own cache.
-	chunkSize = 64 << 10
+	chunkSize = 128 << 10
 	// maxRecords bounds a chunk of very short lines, each of which needs an Event.
 	maxRecords = 2048
 	// maxBrokenText is how much of a broken record is kept to recognise it by.
