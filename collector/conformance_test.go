@@ -15,6 +15,7 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/cloudtest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/kafkatest"
 )
 
@@ -63,9 +64,9 @@ func streamFixture(t *testing.T) sourceFixture {
 func TestConformance(t *testing.T) {
 	for name, open := range map[string]func(*testing.T) sourceFixture{
 		"disk":  func(t *testing.T) sourceFixture { return bucketFixture(t, Folder(t)) },
-		"s3":    func(t *testing.T) sourceFixture { return bucketFixture(t, S3(t, "us-east-1")) },
-		"gcs":   func(t *testing.T) sourceFixture { return bucketFixture(t, GCS(t)) },
-		"azure": func(t *testing.T) sourceFixture { return bucketFixture(t, Azure(t, "logs/audit/")) },
+		"s3":    func(t *testing.T) sourceFixture { return bucketFixture(t, cloudtest.S3(t, "us-east-1")) },
+		"gcs":   func(t *testing.T) sourceFixture { return bucketFixture(t, cloudtest.GCS(t)) },
+		"azure": func(t *testing.T) sourceFixture { return bucketFixture(t, cloudtest.Azure(t, "logs/audit/")) },
 		"table": tableFixture,
 		"kafka": streamFixture,
 	} {

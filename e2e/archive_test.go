@@ -13,11 +13,12 @@ import (
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/cloudtest"
 )
 
 func TestTheArchiveThroughKillsOnTwoShards(t *testing.T) {
 	for _, kind := range []string{"disk", "s3"} {
-		t.Run(kind, func(t *testing.T) { killArchivingShards(t, Stores()[kind](t)) })
+		t.Run(kind, func(t *testing.T) { killArchivingShards(t, cloudtest.Stores()[kind](t)) })
 	}
 }
 

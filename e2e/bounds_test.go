@@ -13,6 +13,7 @@ import (
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/cloudtest"
 )
 
 func BenchmarkMemoryOverHistory(b *testing.B) {
@@ -28,7 +29,7 @@ func BenchmarkMemoryOverHistory(b *testing.B) {
 
 func BenchmarkIdlePoll(b *testing.B) {
 	const workspaces, days = 50, 365
-	bucket, e := S3(b, "us-east-1"), simulate.NewAccount(1, 1).Event(time.Now(), "jobs", "create")
+	bucket, e := cloudtest.S3(b, "us-east-1"), simulate.NewAccount(1, 1).Event(time.Now(), "jobs", "create")
 	for i := range workspaces * days {
 		e.Workspace, e.Time = strconv.Itoa(1+i%workspaces), time.Now().Add(-time.Duration(i/workspaces)*day)
 		bucket.Put(e.Key("a"), Lines(e))

@@ -19,6 +19,7 @@ import (
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/cloudtest"
 )
 
 // release is a rendered chart.
@@ -227,7 +228,7 @@ func TestAPodIsReadyWhileItsSourceIsDown(t *testing.T) {
 }
 
 func TestThreeShardsSumExactlyThroughARestart(t *testing.T) {
-	bucket := S3(t, "us-east-1")
+	bucket := cloudtest.S3(t, "us-east-1")
 	account := simulate.NewAccount(1, 3)
 	r := render(t, fmt.Sprintf(`
 sources: [%s]

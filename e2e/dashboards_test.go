@@ -17,7 +17,9 @@ import (
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/cloudtest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/kafkatest"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/otlptest"
 )
 
 func TestRules(t *testing.T) {
@@ -68,9 +70,9 @@ func panelQuery(t *testing.T, title string) string {
 }
 
 func TestEveryPanelHasData(t *testing.T) {
-	bucket := S3(t, "us-east-1")
+	bucket := cloudtest.S3(t, "us-east-1")
 	stream := kafkatest.Start(t, 2)
-	receiver := NewReceiver(t, "grpc")
+	receiver := otlptest.NewReceiver(t, "grpc")
 	alertmanager := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}))
 	t.Cleanup(alertmanager.Close)
 	var targets []string
@@ -111,7 +113,7 @@ func TestEveryPanelHasData(t *testing.T) {
 	classic.await(t, `ALERTS{alertname="DatabricksAuditCriticalFinding", alertstate="firing"}`)
 }
 
-func checkPanel(t *testing.T, panel dashboardPanel, prom prometheus, receiver *Receiver) {
+func checkPanel(t *testing.T, panel dashboardPanel, prom prometheus, receiver *otlptest.Receiver) {
 	t.Helper()
 	for _, target := range panel.Targets {
 		if panel.Type == "logs" {
@@ -128,7 +130,7 @@ func checkPanel(t *testing.T, panel dashboardPanel, prom prometheus, receiver *R
 }
 
 // awaitLogRecord stands in for Loki. Some record must have each attribute of a query, with _ for each dot, and pass its filters.
-func awaitLogRecord(t *testing.T, receiver *Receiver, logQL string) {
+func awaitLogRecord(t *testing.T, receiver *otlptest.Receiver, logQL string) {
 	t.Helper()
 	filters := regexp.MustCompile(`(databricks_\w+)(=~|!=|=)"([^"]*)"`).FindAllStringSubmatch(logQL, -1)
 	Eventually(t, func() error {

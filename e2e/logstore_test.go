@@ -12,6 +12,7 @@ import (
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/otlptest"
 )
 
 type victoriaLogs string // its URL
@@ -29,7 +30,7 @@ func (v victoriaLogs) env() []string {
 }
 
 // await waits until a query finds that many records, and returns them with all their fields as attributes.
-func (v victoriaLogs) await(t *testing.T, query string, want int) (records []LogRecord) {
+func (v victoriaLogs) await(t *testing.T, query string, want int) (records []otlptest.LogRecord) {
 	t.Helper()
 	Eventually(t, func() error {
 		body, err := Get(string(v) + "/select/logsql/query?" + url.Values{"query": {query}}.Encode())
@@ -38,7 +39,7 @@ func (v victoriaLogs) await(t *testing.T, query string, want int) (records []Log
 		}
 		records = nil
 		for line := range strings.Lines(body) {
-			record := LogRecord{Name: "databricks.audit"}
+			record := otlptest.LogRecord{Name: "databricks.audit"}
 			Must(t, json.Unmarshal([]byte(line), &record.Attributes))
 			records = append(records, record)
 		}
@@ -66,7 +67,7 @@ func TestVictoriaLogsGetsEveryRecord(t *testing.T) {
 			bucket.PutAll(Files("a", events))
 			e := serve(t, store.env(), bucket.URL, "--log-max-age", c.maxAge)
 
-			Must(t, LogCounts(store.await(t, "databricks.action:* -databricks.detection.rule:*", len(events))).Match(events))
+			Must(t, otlptest.LogCounts(store.await(t, "databricks.action:* -databricks.detection.rule:*", len(events))).Match(events))
 			const denials = `user.email:="ann@example.com" databricks.outcome:=denied -databricks.detection.rule:*`
 			fields := store.await(t, denials, 1)[0].Attributes
 			Equal(t, "the event's time", fields[c.timeField], denied.Time.UTC().Format(time.RFC3339))

@@ -4,6 +4,7 @@ package e2e
 
 import (
 	"bytes"
+	"flag"
 	"fmt"
 	"log"
 	"os"
@@ -27,6 +28,10 @@ const (
 var binary, root string
 
 func TestMain(m *testing.M) {
+	flag.Parse()
+	if testing.Short() {
+		return // These tests build the program, and most start servers.
+	}
 	Isolate()
 	dir, err := os.MkdirTemp("", "e2e-")
 	if err == nil {

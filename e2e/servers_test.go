@@ -20,6 +20,7 @@ import (
 	"google.golang.org/protobuf/encoding/protojson"
 
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/otlptest"
 )
 
 type prometheus string // its URL
@@ -112,14 +113,14 @@ func (c collector) env(protocol string) []string {
 	return []string{"OTEL_EXPORTER_OTLP_PROTOCOL=" + protocol, "OTEL_EXPORTER_OTLP_ENDPOINT=http://" + address}
 }
 
-func (c collector) records(t testing.TB) (records []LogRecord, raw string) {
+func (c collector) records(t testing.TB) (records []otlptest.LogRecord, raw string) {
 	t.Helper()
 	content, err := os.ReadFile(c.file)
 	Must(t, err)
 	for line := range bytes.Lines(content[:bytes.LastIndexByte(content, '\n')+1]) {
 		var data logspb.LogsData
 		Must(t, protojson.UnmarshalOptions{DiscardUnknown: true}.Unmarshal(line, &data))
-		records = append(records, Flatten(data.GetResourceLogs())...)
+		records = append(records, otlptest.Flatten(data.GetResourceLogs())...)
 	}
 	return records, string(content)
 }

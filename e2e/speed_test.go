@@ -15,6 +15,7 @@ import (
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/cloudtest"
 )
 
 // These benchmarks run real processes once, whatever b.N is, and print their own figures.
@@ -126,7 +127,7 @@ service: {telemetry: {metrics: {level: none}}, pipelines: {logs: {receivers: [fi
 }
 
 func BenchmarkSmallObjects(b *testing.B) {
-	bucket := S3(b, "us-east-1")
+	bucket := cloudtest.S3(b, "us-east-1")
 	events := simulate.NewAccount(1, 4).Events(50_000, time.Now(), 5*day)
 	for i := 0; i < len(events); i += 10 {
 		bucket.Put(events[i].Key(strconv.Itoa(i)), Lines(events[i:i+10]...))

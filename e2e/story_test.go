@@ -15,6 +15,8 @@ import (
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/cloudtest"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/otlptest"
 )
 
 func TestFromTheBucketToPrometheusAndTheCollector(t *testing.T) {
@@ -24,7 +26,7 @@ func TestFromTheBucketToPrometheusAndTheCollector(t *testing.T) {
 }
 
 func bucketStory(t *testing.T, protocol string) {
-	bucket, collector, account := S3(t, "us-east-1"), startCollector(t), simulate.NewAccount(1, 3)
+	bucket, collector, account := cloudtest.S3(t, "us-east-1"), startCollector(t), simulate.NewAccount(1, 3)
 	events := account.Events(1500, time.Now(), time.Hour)
 	bucket.PutAll(Files("a", events))
 	e := serve(t, slices.Concat(bucket.Env, collector.env(protocol), []string{"OTEL_METRICS_EXPORTER=otlp", "OTEL_METRIC_EXPORT_INTERVAL=1000"}),
@@ -50,9 +52,9 @@ func bucketStory(t *testing.T, protocol string) {
 
 	var raw string
 	Eventually(t, func() error {
-		var records []LogRecord
+		var records []otlptest.LogRecord
 		records, raw = collector.records(t)
-		return LogCounts(records).Match(events)
+		return otlptest.LogCounts(records).Match(events)
 	})
 	Lacks(t, raw, simulate.Secret)
 	Contains(t, raw, "[redacted]", "databricks.audit.detection", `"stringValue":"databricks-audit-exporter"`)
@@ -70,7 +72,7 @@ func bucketStory(t *testing.T, protocol string) {
 }
 
 func TestAHundredKills(t *testing.T) {
-	bucket, receiver, account := Folder(t), NewReceiver(t, "grpc"), simulate.NewAccount(2, 2)
+	bucket, receiver, account := Folder(t), otlptest.NewReceiver(t, "grpc"), simulate.NewAccount(2, 2)
 	r := rand.New(rand.NewPCG(1, 1))
 	e := serve(t, receiver.Env, bucket.URL, "--poll-interval=5ms", "--new-series-hold=0s", "--config",
 		WriteFile(t, t.TempDir(), "c.yaml", []byte("metrics: {buckets: {operation_duration_seconds: [1]}}")))
@@ -104,17 +106,17 @@ func TestAHundredKills(t *testing.T) {
 	}
 	e.awaitCounts(all)
 	e.awaitValue(0, "outbox_records").Expect(t, 0, "records_total", "result=rejected")
-	Must(t, LogCounts(receiver.Records("databricks.audit")).Match(all))
+	Must(t, otlptest.LogCounts(receiver.Records("databricks.audit")).Match(all))
 	Equal(t, "some kills came with work undone", behind > 0, true)
 }
 
 func TestSIGTERMEndsItWhileEverythingHangs(t *testing.T) {
-	bucket, receiver := S3(t, "us-east-1"), NewReceiver(t, "http/protobuf")
+	bucket, receiver := cloudtest.S3(t, "us-east-1"), otlptest.NewReceiver(t, "http/protobuf")
 	proxy, hanging := NewProxy(t, bucket), make(chan bool, 100)
-	receiver.Set(func(ctx context.Context, _ []LogRecord, _ int) Answer {
+	receiver.Set(func(ctx context.Context, _ []otlptest.LogRecord, _ int) otlptest.Answer {
 		hanging <- true
 		<-ctx.Done()
-		return Answer{Status: 503}
+		return otlptest.Answer{Status: 503}
 	})
 	events := simulate.NewAccount(1, 1).Events(50, time.Now(), time.Minute)
 	bucket.Put("a.json", Lines(events...))
@@ -131,5 +133,5 @@ func TestSIGTERMEndsItWhileEverythingHangs(t *testing.T) {
 	proxy.Set(nil)
 	receiver.Set(nil)
 	e.start().awaitValue(0, "outbox_records")
-	Must(t, LogCounts(receiver.Records("databricks.audit")).Match(events))
+	Must(t, otlptest.LogCounts(receiver.Records("databricks.audit")).Match(events))
 }

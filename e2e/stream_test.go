@@ -11,13 +11,14 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/kafkatest"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/otlptest"
 )
 
 // The broker is kfake. No message is sent twice, so a duplicate or a second reject
 // would mean that a cursor and its counts were not committed together.
 func TestAHundredKillsOnAStream(t *testing.T) {
 	broker := kafkatest.Start(t, 2)
-	receiver := NewReceiver(t, "grpc")
+	receiver := otlptest.NewReceiver(t, "grpc")
 	account := simulate.NewAccount(3, 2)
 	random := rand.New(rand.NewPCG(2, 2))
 	e := serve(t, receiver.Env, broker.URL, "--poll-interval=5ms", "--new-series-hold=0s")
@@ -58,7 +59,7 @@ func TestAHundredKillsOnAStream(t *testing.T) {
 	scrape := e.awaitValue(0, "outbox_records")
 	scrape.Expect(t, 0, "records_total", "result=duplicate")
 	scrape.Expect(t, float64(badMessages), "records_total", "result=rejected")
-	Must(t, LogCounts(receiver.Records("databricks.audit")).Match(all))
+	Must(t, otlptest.LogCounts(receiver.Records("databricks.audit")).Match(all))
 	Equal(t, "some kills came with work undone", killsWithBacklog > 0, true)
 	t.Logf("%d events, %d kills with a backlog", len(all), killsWithBacklog)
 	terminate(t, e.Process)

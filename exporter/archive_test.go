@@ -15,6 +15,7 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/rig"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/cloudtest"
 )
 
 // archiving returns a Rig that keeps an archive of a source, and writes it often.
@@ -41,7 +42,7 @@ func awaitArchiveError(r *rig.Rig) {
 }
 
 func TestTheArchiveHasEachEventOnce(t *testing.T) {
-	for name, start := range Stores() {
+	for name, start := range cloudtest.Stores() {
 		t.Run(name, func(t *testing.T) {
 			source, store := Folder(t), start(t)
 			Setenv(t, store.Env...)
@@ -189,7 +190,7 @@ func TestADayThatCannotBeWrittenHoldsUpNoOther(t *testing.T) {
 }
 
 func TestALostReplyDoublesNoRow(t *testing.T) {
-	source, store := Folder(t), S3(t, "us-east-1")
+	source, store := Folder(t), cloudtest.S3(t, "us-east-1")
 	proxy := NewProxy(t, store)
 	Setenv(t, append(proxy.Env, "AWS_MAX_ATTEMPTS=1")...)
 	proxy.Set(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
@@ -209,7 +210,7 @@ func TestALostReplyDoublesNoRow(t *testing.T) {
 }
 
 func TestShardsRefuseAStoreThatIgnoresConditions(t *testing.T) {
-	source, store := Folder(t), GCS(t)
+	source, store := Folder(t), cloudtest.GCS(t)
 	proxy := NewProxy(t, store)
 	Setenv(t, proxy.Env...)
 	var honours atomic.Bool
@@ -237,7 +238,7 @@ func TestShardsRefuseAStoreThatIgnoresConditions(t *testing.T) {
 }
 
 func TestCheckSaysWhyTheArchiveCannotBeWritten(t *testing.T) {
-	source, store := Folder(t), S3(t, "us-east-1")
+	source, store := Folder(t), cloudtest.S3(t, "us-east-1")
 	source.Put("a.json", Lines(rig.New(t).Events(5, 0)...))
 	proxy := NewProxy(t, store)
 	Setenv(t, proxy.Env...)

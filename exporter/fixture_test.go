@@ -17,6 +17,7 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/otlptest"
 )
 
 var writeFixture = flag.Bool("write-fixture", false, "write the state fixture of the current format, if there is none")
@@ -38,7 +39,7 @@ func TestReleasedStateOpensWhole(t *testing.T) {
 // goOnFrom opens a fixture's state and reads further events. It returns how much a metric rose with them.
 func goOnFrom(t *testing.T, fixture string) func(name string, labels ...string) float64 {
 	t.Helper()
-	receiver, b := NewReceiver(t, "http/protobuf"), Folder(t)
+	receiver, b := otlptest.NewReceiver(t, "http/protobuf"), Folder(t)
 	Setenv(t, receiver.Env...)
 	r := rig.New(t, b.URL, "--new-series-hold=90s")
 	r.WrapSource = func(s ingest.Source) ingest.Source { return fixtureSource{s} }
@@ -85,7 +86,7 @@ func goOnFrom(t *testing.T, fixture string) func(name string, labels ...string) 
 	Equal(t, "the burst", rise("detections_total", "rule=repeated_failed_logins"), 1)
 	r.Send()
 	Eventually(t, func() error { return r.Scrape().Is(0, "outbox_records") })
-	Equal(t, "log records", fmt.Sprint(LogCounts(receiver.Records("databricks.audit"))), fmt.Sprint(after.Counts()))
+	Equal(t, "log records", fmt.Sprint(otlptest.LogCounts(receiver.Records("databricks.audit"))), fmt.Sprint(after.Counts()))
 	return rise
 }
 

@@ -19,6 +19,7 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/otlptest"
 )
 
 var seeds = flags.Uint64("seeds", 12, "how many histories TestSimulation plays")
@@ -208,7 +209,7 @@ func TestSimulation(t *testing.T) {
 	var deaths [crashPoints]int
 	for seed := range *seeds {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
-			receiver, bucket := NewReceiver(t, "http/protobuf"), Folder(t)
+			receiver, bucket := otlptest.NewReceiver(t, "http/protobuf"), Folder(t)
 			Setenv(t, receiver.Env...)
 			w := &world{Rig: rig.New(t, bucket.URL), rand: rand.New(rand.NewPCG(seed, 0)), bucket: bucket, files: map[string][]simulate.Event{}}
 			w.Account, w.source = simulate.NewAccount(seed, 3), w.Metered()
@@ -227,7 +228,7 @@ func TestSimulation(t *testing.T) {
 			Eventually(t, func() error { return w.Scrape().Is(0, "outbox_records") })
 			records := receiver.Records("databricks.audit")
 			Equal(t, "log records", len(records), len(w.all))
-			Must(t, LogCounts(records).Match(w.all))
+			Must(t, otlptest.LogCounts(records).Match(w.all))
 		})
 	}
 	if slices.Contains(deaths[1:], 0) && !t.Failed() && deaths != [crashPoints]int{} {

@@ -16,6 +16,7 @@ import (
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/rig"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/otlptest"
 )
 
 func TestMain(m *testing.M) { rig.Main(m) }
@@ -110,7 +111,7 @@ func onePassOutputs(t *testing.T, source string, flags []string) map[string]stri
 }
 
 func serveOutputs(t *testing.T, source string, events int, flags []string) map[string]string {
-	receiver := NewReceiver(t, "http/protobuf")
+	receiver := otlptest.NewReceiver(t, "http/protobuf")
 	for _, variable := range receiver.Env {
 		name, value, _ := strings.Cut(variable, "=")
 		t.Setenv(name, value)

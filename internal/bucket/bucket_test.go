@@ -16,6 +16,7 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/remote"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/store"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/cloudtest"
 )
 
 func TestMain(m *testing.M) {
@@ -28,7 +29,7 @@ func eachCloud(t *testing.T, test func(t *testing.T, kind string, folder store.P
 	opts := remote.Options{Timeout: time.Minute}
 	for _, kind := range []string{"s3", "gcs", "azure"} {
 		t.Run(kind, func(t *testing.T) {
-			server := Stores()[kind](t)
+			server := cloudtest.Stores()[kind](t)
 			proxy := NewProxy(t, server)
 			Setenv(t, proxy.Env...)
 			scheme, path, _ := strings.Cut(server.URL, "://")

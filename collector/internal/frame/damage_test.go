@@ -15,6 +15,7 @@ import (
 )
 
 func TestACutRecordCostsOnlyItself(t *testing.T) {
+	Slow(t, "it cuts a record at every byte")
 	events := sample(3, 5)
 	others := slices.Delete(slices.Clone(events), 2, 3)
 	for _, dialect := range []string{"delivery", "azure"} {

@@ -216,6 +216,7 @@ func TestEveryFormGivesTheSameEvents(t *testing.T) {
 }
 
 func TestAGrowingFileGivesEachRecordOnce(t *testing.T) {
+	Slow(t, "it reads files at every length")
 	for seed := range uint64(8) {
 		events := sample(seed, 12)
 		for form, content := range allForms(events, func() string { return Dialects[seed%5] }) {

@@ -22,6 +22,7 @@ func connectionString(host string) string {
 func hubOf(b *kafkatest.Broker) string { return strings.Replace(b.URL, "kafka:", "eventhubs:", 1) }
 
 func TestAnEventHubIsReadWithAConnectionString(t *testing.T) {
+	Slow(t, "it waits for retries")
 	connection := connectionString("127.0.0.1")
 	b := startWithLogins(t, kafkatest.WithoutTopicIDs(), kfake.Superuser("PLAIN", "$ConnectionString", connection))
 	t.Setenv("EVENTHUBS_CONNECTION_STRING", connection)

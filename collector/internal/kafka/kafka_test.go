@@ -53,6 +53,7 @@ func TestEverySASLMechanismLogsIn(t *testing.T) {
 }
 
 func TestCheckSaysWhatIsWrongWithALogin(t *testing.T) {
+	Slow(t, "it waits for retries")
 	describeOnly := kfake.ACL{Resource: kmsg.ACLResourceTypeTopic, Name: kafkatest.Topic,
 		Pattern: kmsg.ACLResourcePatternTypeLiteral, Operation: kmsg.ACLOperationDescribe, Allow: true}
 	b := startWithLogins(t, kfake.EnableACLs(), kfake.User("PLAIN", "reader", SecretKey, describeOnly))
@@ -106,6 +107,7 @@ func selfSigned(t *testing.T) (config *tls.Config, certFile, keyFile string) {
 }
 
 func TestTLSWithAPrivateAuthorityAndAClientCertificate(t *testing.T) {
+	Slow(t, "it waits for retries")
 	config, certFile, keyFile := selfSigned(t)
 	b := kafkatest.Start(t, 1, kfake.TLS(config)).ProduceWith(kgo.DialTLSConfig(config))
 	sendThirtyEvents(b)

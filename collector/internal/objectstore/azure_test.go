@@ -7,12 +7,13 @@ import (
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/rig"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/cloudtest"
 )
 
 const workspaces = "/resourceId=/SUBSCRIPTIONS/1/RESOURCEGROUPS/DATA/PROVIDERS/MICROSOFT.DATABRICKS/WORKSPACES/"
 
 func TestAzureContainersAreFound(t *testing.T) {
-	b := Azure(t, "")
+	b := cloudtest.Azure(t, "")
 	Setenv(t, b.Env...)
 	r := rig.New(t, b.URL)
 	hour := r.Now().UTC().Format("y=2006/m=01/d=02/h=15/m=00/")
@@ -33,7 +34,7 @@ func TestAzureContainersAreFound(t *testing.T) {
 }
 
 func TestAnIdleAzurePollListsOnlyContainersAndDays(t *testing.T) {
-	b := Azure(t, "")
+	b := cloudtest.Azure(t, "")
 	Setenv(t, b.Env...)
 	r := rig.New(t, b.URL)
 	blob := func(category int, workspace string) string {
@@ -54,7 +55,7 @@ func TestAnIdleAzurePollListsOnlyContainersAndDays(t *testing.T) {
 }
 
 func TestCheckOnAzure(t *testing.T) {
-	b := Azure(t, "logs/")
+	b := cloudtest.Azure(t, "logs/")
 	b.Put("a.json", Lines(rig.New(t).Events(5, 0)...))
 	Setenv(t, b.Env...)
 	rig.Mistake(t, "azblob://audit/absent", "no such container")

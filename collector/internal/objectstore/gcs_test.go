@@ -7,10 +7,11 @@ import (
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/rig"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/cloudtest"
 )
 
 func TestCheckOnGCS(t *testing.T) {
-	b := GCS(t)
+	b := cloudtest.GCS(t)
 	b.PutAll(Files("a", rig.New(t).Events(60, 0)))
 	proxy := NewProxy(t, b)
 	Setenv(t, proxy.Env...)

@@ -14,11 +14,12 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/rig"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/cloudtest"
 )
 
 func proxiedS3(t *testing.T, region string) (Bucket, *Proxy) {
 	t.Helper()
-	b := S3(t, region)
+	b := cloudtest.S3(t, region)
 	proxy := NewProxy(t, b)
 	Setenv(t, proxy.Env...)
 	return b, proxy

@@ -26,6 +26,7 @@ func waitUntilSeven(r *rig.Rig) {
 }
 
 func TestEveryRowIsReadDespiteTheAPIsFailures(t *testing.T) {
+	Slow(t, "it waits for retries")
 	for name, fail := range map[string]func(*Workspace){
 		"rate limit":       func(w *Workspace) { w.Throttle = 2 },
 		"expired links":    func(w *Workspace) { w.ExpireLinks = 2 },
@@ -191,6 +192,7 @@ func TestTheOldestDayIsFoundInATableTooLargeToAsk(t *testing.T) {
 }
 
 func TestStatementsThatAllFailAreNotRunForEveryDay(t *testing.T) {
+	Slow(t, "it waits for retries")
 	for name, fail := range map[string]func(*Workspace){
 		"INTERNAL_ERROR": func(w *Workspace) { w.Failing = true },
 		"too much data":  func(w *Workspace) { w.ScanLimit = -1 },

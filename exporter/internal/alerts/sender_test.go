@@ -145,6 +145,7 @@ func TestFindingsWaitThroughAnOutageAndARestart(t *testing.T) {
 }
 
 func TestAnAlertIsRepostedUntilItHasBeenHeldWithoutABreak(t *testing.T) {
+	Slow(t, "it waits for retries")
 	p := newPaging(t)
 	p.add(p.event("high", 0))
 	p.Start().Send()

@@ -12,6 +12,7 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/collector/eventtest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/otlptest"
 )
 
 func TestWhatARecordHolds(t *testing.T) {
@@ -80,7 +81,7 @@ func TestARecordSaysWhoReallyActedAndOnWhat(t *testing.T) {
 		`"request_params":{"securables":[{"type":"TABLE","full_name":"a.b.first"},` +
 		`{"type":"TABLE","full_name":"a.b.second"},{"type":"TABLE","full_name":"a.b.third"}]}}
 `
-	send := func(args ...string) []LogRecord {
+	send := func(args ...string) []otlptest.LogRecord {
 		f := newForwarding(t, "grpc", args...)
 		f.bucket.Put("audit.json", []byte(events))
 		f.Start().Send().Poll()

@@ -13,6 +13,7 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/otlptest"
 )
 
 // newStrict returns a forwarding whose records are those of events alone, so that their number is known.
@@ -34,11 +35,11 @@ func (f *forwarding) addRead(n int, age, span time.Duration) []simulate.Event {
 }
 
 func (f *forwarding) refuseOlderThan(age time.Duration) {
-	f.receiver.Set(RefuseIf(400, func(r LogRecord) bool { return f.Now().Sub(r.Time) > age }))
+	f.receiver.Set(otlptest.RefuseIf(400, func(r otlptest.LogRecord) bool { return f.Now().Sub(r.Time) > age }))
 }
 
 func (f *forwarding) refuse(status int, events ...simulate.Event) {
-	f.receiver.Set(RefuseIf(status, func(r LogRecord) bool {
+	f.receiver.Set(otlptest.RefuseIf(status, func(r otlptest.LogRecord) bool {
 		return slices.ContainsFunc(events, func(e simulate.Event) bool { return e.RequestID == r.Attributes["databricks.request.id"] })
 	}))
 }
@@ -70,7 +71,7 @@ func oneBadRecord(t *testing.T, protocol string) {
 
 	f.receiver.Set(nil)
 	f.awaitParked(0, time.Minute)
-	Must(t, LogCounts(f.drained()).Match(f.all))
+	Must(t, otlptest.LogCounts(f.drained()).Match(f.all))
 	f.await(700, "log_records_total", "result=sent")
 	f.Scrape().Expect(t, 0, "outbox_parked_bytes")
 }
@@ -79,24 +80,26 @@ func recordThatBreaksTheServer(t *testing.T, protocol string) {
 	f := newStrict(t, protocol)
 	f.refuse(500, f.addRead(1500, 0, time.Minute)[37])
 	f.Start().Send().Poll()
-	Must(t, LogCounts(f.drained()).Match(slices.Delete(f.all, 37, 38)))
+	Must(t, otlptest.LogCounts(f.drained()).Match(slices.Delete(f.all, 37, 38)))
 	f.await(1, "outbox_parked_records")
 }
 
 func TestABatchThatAlwaysGets500IsParkedOnceAnotherIsTaken(t *testing.T) {
+	Slow(t, "it waits for retries")
 	f := newStrict(t, "http/protobuf")
 	f.refuse(500, f.addRead(20, 0, time.Minute)...)
 	f.Start().Send().Poll()
 	f.awaitFailures(1)
 	later := f.addRead(20, 0, time.Minute)
 	f.Poll()
-	Must(t, LogCounts(f.drained()).Match(later))
+	Must(t, otlptest.LogCounts(f.drained()).Match(later))
 	f.await(20, "outbox_parked_records")
 }
 
 func TestAnEndpointThatAnswers500ToEverythingIsAnOutage(t *testing.T) {
+	Slow(t, "it waits for retries")
 	f := newStrict(t, "http/protobuf")
-	f.receiver.Set(always(Answer{Status: 500}))
+	f.receiver.Set(always(otlptest.Answer{Status: 500}))
 	f.addRead(20, 0, time.Minute)
 	f.Start().Send().Poll()
 	f.awaitFailures(7) // The sixth request was a single record.
@@ -105,6 +108,7 @@ func TestAnEndpointThatAnswers500ToEverythingIsAnOutage(t *testing.T) {
 }
 
 func TestManyBadRecordsAreFoundOverSeveralRetries(t *testing.T) {
+	Slow(t, "it waits for retries")
 	f := newStrict(t, "http/protobuf", "--horizon=1000d")
 	events := f.addRead(400, 0, time.Minute)
 	f.refuse(400, events[0], events[90], events[91], events[200], events[310], events[399])
@@ -125,7 +129,7 @@ func TestOldRecordsDoNotHoldBackFreshOnes(t *testing.T) {
 	f.Send()
 	records := f.drained()
 	Equal(t, "records", len(records), 200)
-	Must(t, LogCounts(records).Match(fresh))
+	Must(t, otlptest.LogCounts(records).Match(fresh))
 	f.await(500, "log_records_total", "result=parked")
 	f.requestsAtMost(14)
 	Contains(t, f.Stderr.String(), "--log-max-age", "--log-since")
@@ -150,7 +154,7 @@ func TestRefusedRecordsNeverPauseReading(t *testing.T) {
 
 func TestLokiGetsFewRequestsAndNothingTwice(t *testing.T) {
 	f := newStrict(t, "http/protobuf")
-	f.receiver.Set(LikeLoki(f.Now))
+	f.receiver.Set(otlptest.LikeLoki(f.Now))
 	f.Start().Send()
 	for range 3 { // Each workspace's file covers the same days.
 		f.addRead(1500, 0, 6*rig.Day)
@@ -172,7 +176,7 @@ func TestLokiGetsFewRequestsAndNothingTwice(t *testing.T) {
 
 func TestLokiGetsNothingTwiceAfterARestart(t *testing.T) {
 	f := newStrict(t, "http/protobuf")
-	f.receiver.Set(LikeLoki(f.Now))
+	f.receiver.Set(otlptest.LikeLoki(f.Now))
 	newest := f.addRead(1, 0, 0)[0]
 	f.Start().Send().Poll()
 	f.drained()
@@ -188,7 +192,7 @@ func TestLokiGetsNothingTwiceAfterARestart(t *testing.T) {
 
 func TestLogMaxAgeGetsEverythingIntoLoki(t *testing.T) {
 	f := newStrict(t, "http/protobuf", "--log-max-age=45m")
-	f.receiver.Set(LikeLoki(f.Now))
+	f.receiver.Set(otlptest.LikeLoki(f.Now))
 	fresh := f.addRead(1, time.Minute, 0)[0]
 	old := f.addRead(2000, time.Hour, 20*rig.Day)[0]
 	started := f.Now()
@@ -213,7 +217,7 @@ func TestLogSinceCountsButDoesNotSend(t *testing.T) {
 	f.add(f.Account.Event(f.Now().Add(-2*rig.Day), "secrets", "getSecret"))
 	fresh := f.addRead(10, 0, time.Hour)
 	f.Expect(f.Start().Send().Poll(), f.all)
-	Must(t, LogCounts(f.drained()).Match(fresh))
+	Must(t, otlptest.LogCounts(f.drained()).Match(fresh))
 	Equal(t, "findings", len(f.receiver.Records("databricks.audit.detection")), 0)
 }
 
@@ -241,27 +245,27 @@ func TestAnOutageDuringARetryDoesNotHoldUpLiveRecords(t *testing.T) {
 	f.Wait(time.Hour)
 	f.awaitFailures(2)
 	live := f.addRead(5, 0, time.Minute)
-	Must(t, LogCounts(f.drained()).Match(live))
+	Must(t, otlptest.LogCounts(f.drained()).Match(live))
 	f.Scrape().Expect(t, 1, "outbox_parked_records")
 }
 
 func TestLiveRecordsGoBeforeParkedOnesAfterARestart(t *testing.T) {
 	f := newStrict(t, "http/protobuf")
-	f.receiver.Set(always(Answer{Status: 400}))
+	f.receiver.Set(always(otlptest.Answer{Status: 400}))
 	f.addRead(50, 2*rig.Day, time.Hour)
 	f.Start().Send()
 	f.await(50, "outbox_parked_records")
 	live := f.addRead(3000, 0, time.Hour)
 	f.Start().Poll()
-	f.receiver.Set(func(context.Context, []LogRecord, int) Answer {
+	f.receiver.Set(func(context.Context, []otlptest.LogRecord, int) otlptest.Answer {
 		f.Wait(time.Hour) // The parked ones fall due during the first request.
-		return Answer{}
+		return otlptest.Answer{}
 	})
 	f.Send()
 	f.awaitParked(0, 0)
 	records := f.drained()
-	Must(t, LogCounts(records[:3000]).Match(live))
-	Must(t, LogCounts(records).Match(f.all))
+	Must(t, otlptest.LogCounts(records[:3000]).Match(live))
+	Must(t, otlptest.LogCounts(records).Match(f.all))
 }
 
 func TestParkedRecordsAreCountedOnceAndExpireOnlyWhileOthersAreTaken(t *testing.T) {

@@ -15,19 +15,20 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/rig"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/otlptest"
 )
 
 // forwarding is a rig that sends a folder's events to a Receiver.
 type forwarding struct {
 	*rig.Rig
 	bucket   Bucket
-	receiver *Receiver
+	receiver *otlptest.Receiver
 	all      []simulate.Event
 }
 
 func newForwarding(t testing.TB, protocol string, args ...string) *forwarding {
 	t.Helper()
-	f := &forwarding{bucket: Folder(t), receiver: NewReceiver(t, protocol)}
+	f := &forwarding{bucket: Folder(t), receiver: otlptest.NewReceiver(t, protocol)}
 	Setenv(t, append(f.receiver.Env, "OTEL_EXPORTER_OTLP_HEADERS=authorization=Bearer%20"+SecretKey)...)
 	f.Rig = rig.New(t, append(args, f.bucket.URL)...)
 	return f
@@ -43,7 +44,7 @@ func (f *forwarding) await(want float64, name string, labels ...string) {
 	Eventually(f.T, func() error { return f.Poll().Is(want, name, labels...) })
 }
 
-func (f *forwarding) drained() []LogRecord {
+func (f *forwarding) drained() []otlptest.LogRecord {
 	f.T.Helper()
 	f.await(0, "outbox_records")
 	return f.receiver.Records("databricks.audit")
@@ -61,11 +62,12 @@ func atLeast(got, want float64) error {
 	return nil
 }
 
-func always(answer Answer) Script {
-	return func(context.Context, []LogRecord, int) Answer { return answer }
+func always(answer otlptest.Answer) otlptest.Script {
+	return func(context.Context, []otlptest.LogRecord, int) otlptest.Answer { return answer }
 }
 
 func TestEndpointFaults(t *testing.T) {
+	Slow(t, "it waits for retries")
 	stories := map[string]func(*testing.T, string){
 		"outage":                          outage,
 		"wrong token":                     wrongToken,
@@ -86,7 +88,7 @@ func TestEndpointFaults(t *testing.T) {
 
 func outage(t *testing.T, protocol string) {
 	f := newForwarding(t, protocol)
-	f.receiver.Set(always(Answer{Status: 503}))
+	f.receiver.Set(always(otlptest.Answer{Status: 503}))
 	for range 3 { // The outage lasts longer than the horizon, and through restarts.
 		f.addRead(1000, 0, time.Hour)
 		f.Expect(f.Start().Send().Poll(), f.all)
@@ -100,18 +102,18 @@ func outage(t *testing.T, protocol string) {
 	})
 	Equal(t, "all records wait", f.Scrape().Sum("outbox_records") >= 3000, true)
 	Equal(t, "the queue's age in days", int(f.Scrape().Sum("outbox_oldest_age_seconds"))/86400, 60)
-	f.receiver.Set(func(_ context.Context, _ []LogRecord, size int) Answer {
+	f.receiver.Set(func(_ context.Context, _ []otlptest.LogRecord, size int) otlptest.Answer {
 		Equal(t, "the request is within its cap", size < 1400<<10, true)
-		return Answer{}
+		return otlptest.Answer{}
 	})
-	Equal(t, "oldest first", slices.EqualFunc(f.drained(), f.all, func(r LogRecord, e simulate.Event) bool {
+	Equal(t, "oldest first", slices.EqualFunc(f.drained(), f.all, func(r otlptest.LogRecord, e simulate.Event) bool {
 		return r.Attributes["databricks.request.id"] == e.RequestID
 	}), true)
 }
 
 func wrongToken(t *testing.T, protocol string) {
 	f := newForwarding(t, protocol)
-	f.receiver.Set(always(Answer{Status: 401, Message: "unknown token " + SecretKey}))
+	f.receiver.Set(always(otlptest.Answer{Status: 401, Message: "unknown token " + SecretKey}))
 	f.add(f.Events(50, 0)...)
 	f.Start().Send().Poll()
 	f.awaitFailures(2)
@@ -119,41 +121,41 @@ func wrongToken(t *testing.T, protocol string) {
 	Contains(t, f.Stderr.String(), "OTEL_EXPORTER_OTLP_HEADERS")
 	Lacks(t, f.Stderr.String()+f.Get("/")+f.Get("/metrics"), SecretKey)
 	f.receiver.Set(nil)
-	Must(t, LogCounts(f.drained()).Match(f.all))
+	Must(t, otlptest.LogCounts(f.drained()).Match(f.all))
 }
 
 func slowEndpoint(t *testing.T, protocol string) {
 	f := newForwarding(t, protocol)
 	t.Setenv("OTEL_EXPORTER_OTLP_TIMEOUT", "300")
-	f.receiver.Set(func(ctx context.Context, _ []LogRecord, _ int) Answer {
+	f.receiver.Set(func(ctx context.Context, _ []otlptest.LogRecord, _ int) otlptest.Answer {
 		<-ctx.Done()
-		return Answer{Status: 503}
+		return otlptest.Answer{Status: 503}
 	})
 	f.add(f.Events(20, 0)...)
 	f.Start().Send().Poll()
 	f.awaitFailures(1)
 	f.receiver.Set(nil)
-	Must(t, LogCounts(f.drained()).Match(f.all))
+	Must(t, otlptest.LogCounts(f.drained()).Match(f.all))
 }
 
 func retryAfter(t *testing.T, protocol string) {
 	f := newForwarding(t, protocol)
 	var first atomic.Pointer[time.Time]
-	f.receiver.Set(func(context.Context, []LogRecord, int) Answer {
+	f.receiver.Set(func(context.Context, []otlptest.LogRecord, int) otlptest.Answer {
 		if first.CompareAndSwap(nil, new(time.Now())) {
-			return Answer{Status: 429, RetryAfter: time.Second}
+			return otlptest.Answer{Status: 429, RetryAfter: time.Second}
 		}
 		Equal(t, "it waited as asked", time.Since(*first.Load()) >= time.Second, true)
-		return Answer{}
+		return otlptest.Answer{}
 	})
 	f.add(f.Events(20, 0)...)
 	f.Start().Send().Poll()
-	Must(t, LogCounts(f.drained()).Match(f.all))
+	Must(t, otlptest.LogCounts(f.drained()).Match(f.all))
 }
 
 func partialSuccess(t *testing.T, protocol string) {
 	f := newForwarding(t, protocol)
-	f.receiver.Set(always(Answer{Rejected: 3, Message: "too old"}))
+	f.receiver.Set(always(otlptest.Answer{Rejected: 3, Message: "too old"}))
 	f.add(f.Events(20, 0)...)
 	f.Start().Poll()
 	f.Send()
@@ -164,23 +166,23 @@ func partialSuccess(t *testing.T, protocol string) {
 
 func tooLarge(t *testing.T, protocol string) {
 	f := newForwarding(t, protocol)
-	f.receiver.Set(func(_ context.Context, _ []LogRecord, size int) Answer {
+	f.receiver.Set(func(_ context.Context, _ []otlptest.LogRecord, size int) otlptest.Answer {
 		if size > 50<<10 {
-			return Answer{Status: 413}
+			return otlptest.Answer{Status: 413}
 		}
-		return Answer{}
+		return otlptest.Answer{}
 	})
 	f.add(f.Events(600, 0)...)
 	f.Start().Send().Poll()
 	records := f.drained()
 	Equal(t, "records", len(records), 600)
-	Must(t, LogCounts(records).Match(f.all))
+	Must(t, otlptest.LogCounts(records).Match(f.all))
 }
 
 func fullOutbox(t *testing.T, protocol string) {
 	f := newForwarding(t, protocol, "--outbox-size=100KiB")
 	f.Start().Send().Poll()
-	f.receiver.Set(always(Answer{Status: 503}))
+	f.receiver.Set(always(otlptest.Answer{Status: 503}))
 	f.add(f.Events(3000, 0)...)
 	done := make(chan error)
 	go func() { done <- f.Service.Collector.Once(t.Context()) }()
@@ -190,7 +192,7 @@ func fullOutbox(t *testing.T, protocol string) {
 	scrape.Expect(t, 0, "caught_up")
 	f.receiver.Set(nil)
 	Must(t, <-done)
-	Must(t, LogCounts(f.drained()).Match(f.all))
+	Must(t, otlptest.LogCounts(f.drained()).Match(f.all))
 	f.Scrape().Expect(t, 0, "reading_paused")
 }
 
@@ -228,7 +230,7 @@ func TestASuccessWithAGarbledReplyIsNotSentAgain(t *testing.T) {
 }
 
 func TestCheckOnTheEndpoint(t *testing.T) {
-	receiver := NewReceiver(t, "grpc")
+	receiver := otlptest.NewReceiver(t, "grpc")
 	source := rig.FileOf(t, rig.New(t).Events(3, 5*time.Hour)...)
 	Setenv(t, receiver.Env...)
 	Contains(t, rig.Results(t, "check", source), "ok    send", "warn  newest event")

@@ -10,6 +10,7 @@ import (
 	sdklog "go.opentelemetry.io/otel/sdk/log"
 
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/otlptest"
 )
 
 func TestMain(m *testing.M) {
@@ -39,7 +40,7 @@ func TestSpellingsThatTheSpecificationAllows(t *testing.T) {
 		{"http/protobuf", "PROTOCOL=grpc LOGS_PROTOCOL=http/protobuf ENDPOINT=http://127.0.0.1:PORT", Acknowledged},
 	} {
 		t.Run(c.variables, func(t *testing.T) {
-			endpoint := NewReceiver(t, c.protocol).Env[0]
+			endpoint := otlptest.NewReceiver(t, c.protocol).Env[0]
 			setOTLP(t, strings.ReplaceAll(c.variables, "PORT", endpoint[strings.LastIndexByte(endpoint, ':')+1:]))
 			t.Setenv("OTEL_LOGS_EXPORTER", "OTLP")
 			l, err := NewLogs(t.Context(), nil)

@@ -24,6 +24,7 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit/cloudtest"
 )
 
 // mixedLogs returns three days of simulated events, with the varied records and a table that is renamed.
@@ -96,6 +97,7 @@ func sameAnswer(t *testing.T, what, got, want string) {
 }
 
 func TestAnExportAnswersAsTheRawLogsDo(t *testing.T) {
+	Slow(t, "it asks many questions of weeks of events")
 	logs, events := mixedLogs(t)
 	folder := exported(t, logs)
 	// A single file repeats some of the folder's events.
@@ -248,7 +250,7 @@ func TestADamagedFileIsNamedAndTheRestIsRead(t *testing.T) {
 
 func TestABucketIsReadInRanges(t *testing.T) {
 	logs, _ := mixedLogs(t)
-	bucket := S3(t, "us-east-1")
+	bucket := cloudtest.S3(t, "us-east-1")
 	folder := exported(t, logs)
 	paths, err := filepath.Glob(folder + "/*/*")
 	Must(t, err)

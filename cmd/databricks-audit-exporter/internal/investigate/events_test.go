@@ -115,6 +115,7 @@ func TestFilters(t *testing.T) {
 }
 
 func TestExportsReadBackWithTheSameCounts(t *testing.T) {
+	Slow(t, "it writes and reads every format")
 	dir, events := history(t)
 	original := rig.Scanned(t, dir)
 	for _, output := range []string{"a.jsonl", "a.csv", "a.parquet", "table/"} {

@@ -1,4 +1,5 @@
-package testkit
+// Package otlptest is an OTLP endpoint for log records, whose answers a test can script.
+package otlptest
 
 import (
 	"context"
@@ -22,6 +23,8 @@ import (
 	grpcstatus "google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/durationpb"
+
+	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
 )
 
 // LogRecord is a received record, with its attributes as text.
