@@ -133,11 +133,7 @@ func TestDuckDBReadsEveryKindOfColumn(t *testing.T) {
 		fmt.Sprintf("SELECT column_name FROM (DESCRIBE FROM '%s/one.parquet')", dir))
 	Equal(t, "the folder", results[0], want)
 	Equal(t, "the file", results[1], want)
-	var names []string
-	for _, column := range ColumnNames() {
-		names = append(names, column)
-	}
-	Equal(t, "the columns", results[2], strings.Join(names, "\n"))
+	Equal(t, "the columns", results[2], strings.Join(ColumnNames(), "\n"))
 }
 
 func TestOneActorsRowsLieInFewPages(t *testing.T) {

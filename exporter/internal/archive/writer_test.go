@@ -43,7 +43,7 @@ func enqueue(t *testing.T, w *Writer, day int) bool {
 	e := &pipeline.Event{Event: audit.Event{Time: time.Date(2026, 3, day, 12, 0, 0, 0, time.UTC)}}
 	w.Consume(&pipeline.Batch{Accepted: []*pipeline.Event{e}})
 	var changes ledger.Changes
-	publish := w.Queue.Save(&changes)
+	publish := w.Save(&changes)
 	Must(t, w.Ledger.Update(func(tx *ledger.Tx) { tx.Apply(&changes) }))
 	publish()
 	return w.Rows() > before

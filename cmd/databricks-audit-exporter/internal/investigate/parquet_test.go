@@ -34,13 +34,11 @@ func TestParquetLayout(t *testing.T) {
 	content := []byte(rig.Results(t, "events", dir, "--format=parquet"))
 	file, err := parquet.OpenFile(bytes.NewReader(content), int64(len(content)))
 	Must(t, err)
-	var got, want []string
+	var got []string
 	for _, field := range file.Schema().Fields() {
 		got = append(got, field.Name())
 	}
-	for _, column := range table.ColumnNames() {
-		want = append(want, column)
-	}
+	want := table.ColumnNames()
 	Equal(t, "the table's columns come first", fmt.Sprint(want[:len(TableColumns)]), fmt.Sprint(TableColumns))
 	Equal(t, "columns", fmt.Sprint(got), fmt.Sprint(want))
 	Contains(t, file.Schema().String(),
