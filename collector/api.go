@@ -39,8 +39,12 @@ func Read(ctx context.Context, config Config) iter.Seq2[audit.Event, error] {
 		go func() {
 			defer close(batches)
 			failures = readAll(ctx, config, func(b *pipeline.Batch) error {
-				batches <- copyOf(b)
-				return nil
+				select {
+				case batches <- copyOf(b):
+					return nil
+				case <-ctx.Done(): // The caller's loop may have panicked, and then nobody takes the batch.
+					return ctx.Err()
+				}
 			})
 		}()
 		wanted := true

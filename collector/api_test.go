@@ -6,7 +6,9 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"runtime/pprof"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -86,4 +88,22 @@ func TestReadCanBeStopped(t *testing.T) {
 		cancel()
 	}
 	Equal(t, "the last error", errors.Is(last, context.Canceled), true)
+}
+
+func TestReadEndsWhenTheCallersLoopPanics(t *testing.T) {
+	config := collector.Config{Sources: []string{rig.FileOf(t, simulate.NewAccount(1, 1).Events(5000, rig.LastDay, rig.Day)...)}}
+	func() {
+		defer func() { Equal(t, "the loop panicked", recover() != nil, true) }()
+		for range collector.Read(t.Context(), config) {
+			panic("a bug of the caller")
+		}
+	}()
+	Eventually(t, func() error {
+		var stacks strings.Builder
+		Must(t, pprof.Lookup("goroutine").WriteTo(&stacks, 1))
+		if strings.Contains(stacks.String(), "collector.readAll") {
+			return errors.New("it is still reading")
+		}
+		return nil
+	})
 }

@@ -108,7 +108,7 @@ func New(stage *pipeline.Stage, sink pipeline.Sink, opts ingest.Options) (*Colle
 	return c, nil
 }
 
-// Run tails the feeds until ctx ends. It fails only if the ledger does.
+// Run tails the feeds until ctx ends. It fails only if the ledger or the Sink does.
 func (c *Collector) Run(ctx context.Context) error {
 	return c.runFeeds(ctx, (*feed).tail)
 }

@@ -81,11 +81,7 @@ func (c *Collector) commit(ctx context.Context) error {
 	if err := c.beginCommit(ctx); err != nil {
 		return err
 	}
-	if err := c.finishCommit(ctx); err != nil {
-		return err
-	}
-	c.rejects.trim()
-	return nil
+	return c.finishCommit(ctx)
 }
 
 // beginCommit copies all that has changed, and starts to write it in one
@@ -163,6 +159,7 @@ func (c *Collector) finishCommit(ctx context.Context) error {
 		c.Log.Info("the state can be saved again")
 	}
 	c.stage.Seen.Forget(p.expiredDays)
+	c.rejects.trim()
 	p.publish()
 	return nil
 }

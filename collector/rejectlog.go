@@ -102,8 +102,10 @@ func (l *rejectLog) save(changes *ledger.Changes) {
 	clear(l.changed)
 }
 
-// trim empties the cache. Everything in it must have been committed.
-func (l *rejectLog) trim() { clear(l.counted) }
+// trim drops what is saved from the cache. No commit may be under way.
+func (l *rejectLog) trim() {
+	maps.DeleteFunc(l.counted, func(key string, _ tally) bool { return !l.changed[key] })
+}
 
 // dropUnusedRejects deletes the scopes that no object belongs to any more.
 func dropUnusedRejects(tx *ledger.Tx, used map[string]bool) {

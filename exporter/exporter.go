@@ -2,8 +2,8 @@
 // Prometheus metrics, and as OpenTelemetry log records where the usual OTEL_*
 // variables name an endpoint.
 //
-// Other programs use New. The functions that take a command.Env are the
-// entry points of this module's own commands, and no other module can call them.
+// Other programs use New. Open, Service and PrepareCheck are for this module's
+// own commands. They take types from internal, so no other module can use them.
 package exporter
 
 import (

@@ -61,7 +61,7 @@ func prepareLogs(ctx context.Context, env command.Env) (loadFunc, error) {
 	}, nil
 }
 
-// openEndpoint returns nil if no log records are to be sent.
+// openEndpoint returns nil if no log records are to be sent. The endpoint is closed when ctx ends.
 func openEndpoint(ctx context.Context, console io.Writer) (*otlp.Logs, error) {
 	if err := otlp.CheckPush(); err != nil {
 		return nil, settings.Usage(err)
@@ -69,6 +69,9 @@ func openEndpoint(ctx context.Context, console io.Writer) (*otlp.Logs, error) {
 	endpoint, err := otlp.NewLogs(ctx, console)
 	if err != nil {
 		return nil, settings.Usage(err)
+	}
+	if endpoint != nil {
+		context.AfterFunc(ctx, func() { _ = endpoint.Close(ctx) }) // What was not acknowledged is still in the outbox.
 	}
 	return endpoint, nil
 }

@@ -41,12 +41,12 @@ type Service struct {
 	feeds      []ingest.Feed
 	sink       sink
 	site       web.Site
-	disconnect context.CancelFunc // ends the connections that sources keep open
+	disconnect context.CancelFunc // ends the connections that sources and outputs keep open
 }
 
 // Open checks the settings, and then loads the state.
 func Open(ctx context.Context, env command.Env) (*Service, error) {
-	ctx, disconnect := context.WithCancel(ctx)
+	ctx, disconnect := context.WithCancel(context.WithoutCancel(ctx)) // The connections last until Close.
 	s := &Service{env: env, log: env.Log(), disconnect: disconnect}
 	loaders, err := s.configure(ctx)
 	if err != nil {
@@ -182,7 +182,7 @@ func (s *Service) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	// The outputs end after the collector, so that they can still deliver its last commit.
+	// The outputs end after the collector, so that the archive can still write its last commit.
 	delivering, stopDelivering := context.WithCancel(context.WithoutCancel(ctx))
 	group, reading := errgroup.WithContext(ctx)
 	group.Go(func() error { return s.Deliver(delivering) })

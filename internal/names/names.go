@@ -14,7 +14,7 @@ const (
 	table ledger.Table = "securable names"
 
 	segmentSize = 250 // entries under one key of the ledger
-	namesPerID  = 8   // of the latest, that are looked at
+	namesPerID  = 8   // how many of an id's latest entries are searched
 
 	longestID   = 64
 	longestName = 3*255 + 2 // a catalog, a schema and a table of the greatest length
@@ -32,13 +32,14 @@ type Resolver struct {
 
 	// Positions count from the first entry ever added.
 	first                int64 // of queue[0]
-	savedFirst, savedEnd int64 // of what the ledger holds as it is here
+	savedFirst, savedEnd int64 // The entries between these are in the ledger, and have not changed.
 }
 
 // entry says that an id had a name from some time on.
 type entry struct {
 	id, name string
 	millis   int64 // the time of the earliest event that gave the name
+	latest   int64 // the time of the latest such event since the start; the ledger does not hold it
 	previous int64 // the position of the id's entry before this one, or -1
 }
 
@@ -58,7 +59,7 @@ func Load(tx *ledger.Tx, capacity int) *Resolver {
 	return r
 }
 
-// Learn takes the names that an event gives to ids, and keeps those that it needs from being dropped.
+// Learn takes the names that an event gives to ids. The names of its other ids count as recently used.
 func (r *Resolver) Learn(e *audit.Event) {
 	for s := range securablesWithID(e) {
 		if Teaches(e, s) {
@@ -123,13 +124,28 @@ func (r *Resolver) learn(s *audit.Securable, millis int64) {
 	}
 	switch current := r.at(position); {
 	case current.name != s.Name && (current.millis != millis || current.name < s.Name):
-		r.add(entry{id: current.id, name: strings.Clone(s.Name), millis: millis})
+		r.rename(current, strings.Clone(s.Name), millis)
 	case millis < current.millis:
 		current.millis = millis
 		r.savedEnd = min(r.savedEnd, position)
 	default:
+		if current.name == s.Name {
+			current.latest = max(current.latest, millis)
+		}
 		r.renew(position)
 	}
+}
+
+// rename gives current's id another name from millis on. If a later event has
+// already given the old name, the id has got that back, and it holds again from then on.
+func (r *Resolver) rename(current *entry, name string, millis int64) {
+	back := entry{id: current.id, name: current.name, millis: current.latest}
+	isInterrupted := current.millis <= millis && millis <= back.millis && current.millis < back.millis
+	if isInterrupted {
+		current.latest = current.millis
+		r.add(back)
+	}
+	r.add(entry{id: back.id, name: name, millis: millis})
 }
 
 // renew adds an entry again if it has reached the older half of a full queue.
@@ -175,6 +191,7 @@ func (r *Resolver) add(e entry) {
 	if len(r.queue) >= r.capacity {
 		r.dropOldestSegment()
 	}
+	e.latest = max(e.latest, e.millis)
 	e.previous = -1
 	if previous, known := r.positions[e.id]; known {
 		e.previous = previous

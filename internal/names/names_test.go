@@ -106,6 +106,21 @@ func TestAnIDGetsTheNameOfItsTimeInAnyOrderOfReading(t *testing.T) {
 	}
 }
 
+func TestANameThatComesBackHoldsAgainInAnyOrderOfReading(t *testing.T) {
+	sightings := []*audit.Event{event(10, "t1", "a.b.usual"), event(20, "t1", "a.b.spare"), event(22, "t1", "a.b.spare"), event(30, "t1", "a.b.usual")}
+	random := rand.New(rand.NewPCG(1, 1))
+	for range 100 {
+		random.Shuffle(len(sightings), reflect.Swapper(sightings))
+		s := newStored(t)
+		s.see(sightings...)
+		s.commit()
+		s.restart()
+		for second, want := range map[int64]string{15: "a.b.usual", 25: "a.b.spare", 40: "a.b.usual"} {
+			Equal(t, fmt.Sprint("the name at second ", second), s.nameAt(second, "t1"), want)
+		}
+	}
+}
+
 func TestOnlyAcceptedFullNamesAreLearnt(t *testing.T) {
 	s := newStored(t)
 	failed := event(1, "t1", "typo.b.c")

@@ -58,6 +58,11 @@ func (s *Stage) load(mostNames int) error {
 	})
 }
 
+// WithoutRules returns a Stage that shares s's fingerprints and names, but detects nothing.
+func (s *Stage) WithoutRules() *Stage {
+	return &Stage{Ledger: s.Ledger, Seen: s.Seen, Names: s.Names, worker: NewWorker(nil, nil), temporary: s.temporary}
+}
+
 // Process drops the repeats among some matched events, names the ids of the others, and judges them.
 // It adds the results to b.
 func (s *Stage) Process(events []Event, b *Batch) error {

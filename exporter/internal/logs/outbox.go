@@ -51,7 +51,7 @@ type Outbox struct {
 	newestAccepted time.Time       // the latest timestamp that the endpoint has taken
 
 	mu    sync.Mutex
-	stats Stats // but for what the queue knows
+	stats Stats // Stats adds the figures of the queue to these.
 }
 
 // Load returns the Outbox that a ledger holds.

@@ -56,7 +56,7 @@ type Sender struct {
 type pendingCommit struct {
 	changes ledger.Changes
 	results map[string]int // numbers of records; nil if nothing has happened
-	sent    int            // of the first entries of the queue
+	sent    int            // how many of the queue's first entries have been sent
 }
 
 func (p *pendingCommit) count(result string, records int) {
@@ -66,9 +66,8 @@ func (p *pendingCommit) count(result string, records int) {
 	p.results[result] += records
 }
 
-// Run sends until ctx ends, and then closes the endpoint. It fails only if the ledger is damaged.
+// Run sends until ctx ends. It fails only if the ledger is damaged.
 func (s *Sender) Run(ctx context.Context) error {
-	defer s.Endpoint.Close(ctx) //nolint:errcheck // Whatever was not acknowledged is still in the outbox.
 	s.start()
 	var err error
 	for err == nil {

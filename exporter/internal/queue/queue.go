@@ -27,7 +27,7 @@ type Queue[Note comparable] struct {
 	// These belong to the read loop.
 	next                      int64
 	unsaved                   []Entry[Note]
-	values                    [][]ledger.Writer // of those
+	values                    [][]ledger.Writer // for each unsaved entry
 	unsavedBytes, savingBytes int64
 
 	filled chan struct{} // wakes the sender

@@ -45,8 +45,8 @@ type parquetFile struct {
 }
 
 // Open returns nil if the feeds hold anything else, or anything cannot be read. The
-// collector then takes over, and says what is wrong. learn, unless it is nil, gets events that
-// have only the names of the period's ids.
+// collector then takes over, and says what is wrong. If learn is not nil, it gets stand-ins
+// for the period's events that give an id a name. These have only a time and a securable.
 func Open(ctx context.Context, feeds []ingest.Feed, period table.Period, learn func(*audit.Event)) *Dataset {
 	d := &Dataset{period: period}
 	var listed []storedFile
@@ -108,16 +108,21 @@ func (d *Dataset) Provenances() (all []table.Provenance) {
 	return all
 }
 
-// namings holds the earliest event that pairs an id with a name, for each such pair.
-type namings map[audit.Securable]time.Time
+// namings holds the times of the first and the last event that pair an id with a name, for each such pair.
+type namings map[audit.Securable]table.Span
 
 func (n namings) add(e *audit.Event) {
 	if !names.Teaches(e, &e.Securable) {
 		return
 	}
-	if earliest, known := n[e.Securable]; !known || e.Time.Before(earliest) {
-		n[e.Securable] = e.Time
+	span, known := n[e.Securable]
+	if !known || e.Time.Before(span.First) {
+		span.First = e.Time
 	}
+	if e.Time.After(span.Last) {
+		span.Last = e.Time
+	}
+	n[e.Securable] = span
 }
 
 // survey reads the files' footers, and the names of their ids.
@@ -144,8 +149,9 @@ func (d *Dataset) survey(ctx context.Context, listed []storedFile, learn func(*a
 	}
 	return readEach(ctx, d.readers, listed, surveyFile, func(r result) {
 		d.files = append(d.files, r.file)
-		for securable, at := range r.namings {
-			learn(&audit.Event{Time: at, Outcome: audit.Success, Securable: securable})
+		for securable, span := range r.namings {
+			learn(&audit.Event{Time: span.First, Outcome: audit.Success, Securable: securable})
+			learn(&audit.Event{Time: span.Last, Outcome: audit.Success, Securable: securable})
 		}
 	})
 }

@@ -197,7 +197,25 @@ func TestAQuestionAboutThePastTakesANameFromALaterDay(t *testing.T) {
 	logs.PutAll(Files("a", []simulate.Event{read, naming}))
 	Equal(t, "in events", namesIn(t, logs.URL)[read.RequestID], "hr.pay.salaries")
 	Equal(t, "in report", reported(t, logs.URL, "--securable=hr").Access.Rows[0].Securable, "hr.pay.salaries")
-	for _, scrape := range []Scrape{rig.Scanned(t, logs.URL), backfilled(t, logs.URL), backfilled(t, logs.URL, "--securable=hr")} {
+	for _, scrape := range []Scrape{rig.Scanned(t, logs.URL), backfilled(t, logs.URL)} {
 		scrape.Expect(t, 1, "securable_events_total", "operation=read_data", "catalog=unknown")
 	}
+	backfilled(t, logs.URL, "--securable=hr").Expect(t, 1, "securable_events_total", "operation=read_data", "catalog=hr")
+}
+
+func TestEventsSaysWhenOnlyAnEarlierDayCouldGiveTheID(t *testing.T) {
+	account, logs := simulate.NewAccount(1, 1), Folder(t)
+	naming := account.Event(rig.LastDay, uc, "getTable", "table_id", "t-1", "full_name_arg", "hr.pay.salaries")
+	read := account.Event(rig.LastDay.Add(rig.Day), uc, credential, "table_id", "t-1", "operation", "READ")
+	logs.PutAll(Files("a", []simulate.Event{naming, read}))
+	const warning = "an earlier --since may find that id"
+
+	_, stderr, err := rig.Command(t, "events", logs.URL, "--securable=hr", "--since", read.Time.Format(time.RFC3339))
+	Must(t, err)
+	Contains(t, stderr, warning)
+
+	stdout, stderr, err := rig.Command(t, "events", logs.URL, "--securable=hr", "--since", naming.Time.Format(time.RFC3339))
+	Must(t, err)
+	Contains(t, stdout, credential)
+	Lacks(t, stderr, warning)
 }

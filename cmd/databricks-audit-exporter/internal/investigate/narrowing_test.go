@@ -51,6 +51,11 @@ func TestTheSystemTableIsNarrowedWithoutChangingTheAnswer(t *testing.T) {
 	}
 }
 
+func TestANarrowedBackfillHasTheNamesThatOthersGave(t *testing.T) {
+	w, _ := tableWithAnn(t)
+	backfilled(t, w.URL, "--since=3d", "--user", ann).Expect(t, 1, "securable_events_total", "catalog=shop")
+}
+
 func TestAReportSaysWhatItsFindingsLackOnTheSystemTable(t *testing.T) {
 	w, _ := tableWithAnn(t)
 	stdout, stderr, err := rig.Command(t, "report", w.URL, "--since=365d", "--user", ann)

@@ -49,7 +49,7 @@ func (p *Pass) Learn(ctx context.Context, wanted func(rule string) bool) error {
 	if len(earlier) == 0 {
 		return nil
 	}
-	complete, err := p.ReadAside(ctx, earlier, p.Since.Time, func(*pipeline.Batch) {})
+	complete, err := p.ReadAside(ctx, p.Stage, earlier, p.Since.Time, func(*pipeline.Batch) {})
 	if err != nil {
 		return err
 	}

@@ -81,7 +81,7 @@ func (p *Pass) Log() *slog.Logger {
 func (p *Pass) Read(ctx context.Context, sink pipeline.Sink) (err error) {
 	p.announceCost(ctx)
 	opts := ingest.Options{Feeds: p.Feeds, Until: p.Until.Time, Log: p.Log()}
-	p.Status, err = p.collect(ctx, watchedSink{sink, p}, opts, "records read")
+	p.Status, err = p.collect(ctx, p.Stage, watchedSink{sink, p}, opts, "records read")
 	if err != nil {
 		return err
 	}
@@ -89,15 +89,17 @@ func (p *Pass) Read(ctx context.Context, sink pipeline.Sink) (err error) {
 	return nil
 }
 
-// ReadAside takes the feeds' events before until through the Stage, and to visit. They are background to
+// ReadAside takes the feeds' events before until through stage, and to visit. They are background to
 // the command's answer, so nothing is said of them. It reports whether every source and file could be read.
-func (p *Pass) ReadAside(ctx context.Context, feeds []ingest.Feed, until time.Time, visit func(*pipeline.Batch)) (bool, error) {
+func (p *Pass) ReadAside(ctx context.Context, stage *pipeline.Stage, feeds []ingest.Feed, until time.Time,
+	visit func(*pipeline.Batch),
+) (bool, error) {
 	sink := func(b *pipeline.Batch) error {
 		p.Watch(b)
 		visit(b)
 		return nil
 	}
-	status, err := p.collect(ctx, pipeline.SinkFunc(sink), ingest.Options{Feeds: feeds, Until: until}, "records read for background")
+	status, err := p.collect(ctx, stage, pipeline.SinkFunc(sink), ingest.Options{Feeds: feeds, Until: until}, "records read for background")
 	failed := func(source ingest.Health) bool { return source.Err != nil || len(source.Unreadable) > 0 }
 	return !slices.ContainsFunc(status.Sources, failed), err
 }
@@ -114,11 +116,11 @@ func (p *Pass) Watch(b *pipeline.Batch) {
 }
 
 // collect runs a collector to its end. activity is for the progress line.
-func (p *Pass) collect(ctx context.Context, sink pipeline.Sink, opts ingest.Options, activity string) (ingest.Status, error) {
+func (p *Pass) collect(ctx context.Context, stage *pipeline.Stage, sink pipeline.Sink, opts ingest.Options, activity string) (ingest.Status, error) {
 	opts.Classes = p.File.Classes
 	opts.Ignore = p.File.Ignore
 	opts.Encoding = string(p.Encoding)
-	c, err := collector.New(p.Stage, sink, opts)
+	c, err := collector.New(stage, sink, opts)
 	if err != nil {
 		return ingest.Status{}, err
 	}

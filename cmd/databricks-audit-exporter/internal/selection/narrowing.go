@@ -24,6 +24,7 @@ func (s *selection) narrowFeeds(ctx context.Context) (narrowed bool, err error) 
 		s.pass.Caveat("only this user's events were read from the system table, " +
 			"so findings that rest on other actors' events or on the account's history may be missing or differ")
 	}
+	s.awaitsNames = true
 	s.pendingIDs = map[string]bool{}
 	s.pass.Feeds, err = s.pass.Open(ctx, narrowing)
 	return true, err
@@ -74,7 +75,8 @@ func (s *selection) fetchNames(ctx context.Context) error {
 		return err
 	}
 	feeds = slices.DeleteFunc(feeds, func(feed ingest.Feed) bool { return !pass.IsMetered(feed) })
-	complete, err := s.pass.ReadAside(ctx, feeds, s.pass.Until.Time, s.noteWantedIDs)
+	// These events are out of order and only a part of their actors' work, so the rules must not learn from them.
+	complete, err := s.pass.ReadAside(ctx, s.pass.Stage.WithoutRules(), feeds, s.pass.Until.Time, s.noteWantedIDs)
 	if err == nil && !complete {
 		s.pass.Caveat("the names of some table ids could not be read, so events that carry only an id may be missing")
 	}

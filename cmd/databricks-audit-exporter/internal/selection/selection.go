@@ -133,6 +133,7 @@ func (s *selection) onSecurable(e *audit.Event) bool {
 // passes gives the last word on an event that had to wait.
 func (s *selection) passes(e *pipeline.Event) bool {
 	if !s.onSecurable(&e.Event) {
+		s.checkUnnamed(&e.Event)
 		return false
 	}
 	s.pass.Stage.Restore(e)
@@ -141,6 +142,15 @@ func (s *selection) passes(e *pipeline.Event) bool {
 	}
 	_, sure := s.findings.isEvidence(e)
 	return sure
+}
+
+// checkUnnamed warns if a dropped event may be on the wanted securable, whose id only an earlier day could give.
+func (s *selection) checkUnnamed(e *audit.Event) {
+	s.pass.Stage.Names.Name(e)
+	if names.HasBareID(e) && len(s.wantedIDs) == 0 && !s.pass.Since.Time.IsZero() {
+		s.pass.Caveat("no event of the period gives an id to a name that --securable matches, " +
+			"so events that carry only an id are left out; an earlier --since may find that id")
+	}
 }
 
 func (s *selection) deliver(events []*pipeline.Event) error {
@@ -167,7 +177,7 @@ func (s *selection) release(ctx context.Context) error {
 		if s.Page != nil {
 			return s.addToPage(record)
 		}
-		if s.LateNames {
+		if s.awaitsNames {
 			s.pass.Stage.Names.Name(&e.Event)
 		}
 		return s.deliver(append(s.selected[:0], &e))
@@ -185,8 +195,8 @@ func (s *selection) addToPage(record []byte) error {
 func (s *selection) sendPage() error {
 	page := s.page
 	s.page = NewPageLike(page)
-	// While names are awaited, no page is sent before the last event is read. So other goroutines may read the names.
-	if s.LateNames && s.awaitsNames {
+	// In this case all events have been read, so the names no longer change and any goroutine may read them.
+	if s.awaitsNames {
 		page.names = s.pass.Stage.Names
 	}
 	return s.Page(page)
