@@ -108,21 +108,28 @@ func (d *Dataset) Provenances() (all []table.Provenance) {
 	return all
 }
 
-// namings holds the times of the first and the last event that pair an id with a name, for each such pair.
-type namings map[audit.Securable]table.Span
+// namings holds what a file says of each pair of an id and a name.
+type namings map[[2]string]*naming
+
+// naming is a securable, and the times of the first and the last event that gave its id and name.
+type naming struct {
+	securable   audit.Securable
+	first, last time.Time
+}
 
 func (n namings) add(e *audit.Event) {
 	if !names.Teaches(e, &e.Securable) {
 		return
 	}
-	span, known := n[e.Securable]
-	if !known || e.Time.Before(span.First) {
-		span.First = e.Time
+	pair := [2]string{e.Securable.ID, e.Securable.Name}
+	switch known := n[pair]; {
+	case known == nil:
+		n[pair] = &naming{e.Securable, e.Time, e.Time}
+	case e.Time.Before(known.first):
+		known.first = e.Time
+	case e.Time.After(known.last):
+		known.last = e.Time
 	}
-	if e.Time.After(span.Last) {
-		span.Last = e.Time
-	}
-	n[e.Securable] = span
 }
 
 // survey reads the files' footers, and the names of their ids.
@@ -149,9 +156,9 @@ func (d *Dataset) survey(ctx context.Context, listed []storedFile, learn func(*a
 	}
 	return readEach(ctx, d.readers, listed, surveyFile, func(r result) {
 		d.files = append(d.files, r.file)
-		for securable, span := range r.namings {
-			learn(&audit.Event{Time: span.First, Outcome: audit.Success, Securable: securable})
-			learn(&audit.Event{Time: span.Last, Outcome: audit.Success, Securable: securable})
+		for _, n := range r.namings {
+			learn(&audit.Event{Time: n.first, Outcome: audit.Success, Securable: n.securable})
+			learn(&audit.Event{Time: n.last, Outcome: audit.Success, Securable: n.securable})
 		}
 	})
 }
