@@ -94,7 +94,8 @@ func TestReadEndsWhenTheCallersLoopPanics(t *testing.T) {
 	config := collector.Config{Sources: []string{rig.FileOf(t, simulate.NewAccount(1, 1).Events(5000, rig.LastDay, rig.Day)...)}}
 	func() {
 		defer func() { Equal(t, "the loop panicked", recover() != nil, true) }()
-		for range collector.Read(t.Context(), config) {
+		for _, err := range collector.Read(t.Context(), config) {
+			Must(t, err)
 			panic("a bug of the caller")
 		}
 	}()

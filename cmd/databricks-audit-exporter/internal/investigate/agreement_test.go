@@ -207,15 +207,18 @@ func TestEventsSaysWhenOnlyAnEarlierDayCouldGiveTheID(t *testing.T) {
 	account, logs := simulate.NewAccount(1, 1), Folder(t)
 	naming := account.Event(rig.LastDay, uc, "getTable", "table_id", "t-1", "full_name_arg", "hr.pay.salaries")
 	read := account.Event(rig.LastDay.Add(rig.Day), uc, credential, "table_id", "t-1", "operation", "READ")
-	logs.PutAll(Files("a", []simulate.Event{naming, read}))
+	other := account.Event(read.Time, uc, credential, "table_id", "t-2", "operation", "READ")
+	logs.PutAll(Files("a", []simulate.Event{naming, read, other}))
 	const warning = "an earlier --since may find that id"
 
 	_, stderr, err := rig.Command(t, "events", logs.URL, "--securable=hr", "--since", read.Time.Format(time.RFC3339))
 	Must(t, err)
 	Contains(t, stderr, warning)
 
-	stdout, stderr, err := rig.Command(t, "events", logs.URL, "--securable=hr", "--since", naming.Time.Format(time.RFC3339))
-	Must(t, err)
-	Contains(t, stdout, credential)
-	Lacks(t, stderr, warning)
+	for _, securable := range []string{"hr", "t-1"} {
+		stdout, stderr, err := rig.Command(t, "events", logs.URL, "--securable", securable, "--since", naming.Time.Format(time.RFC3339))
+		Must(t, err)
+		Contains(t, stdout, credential)
+		Lacks(t, stderr, warning)
+	}
 }

@@ -21,7 +21,7 @@ type selection struct {
 
 	// awaitsNames says that names matter, and that later events may still give some.
 	awaitsNames bool
-	// wantedIDs are those that have ever had a name which matches --securable.
+	// wantedIDs are those that match --securable, or have ever had a name that does.
 	wantedIDs map[string]bool
 	// pendingIDs is nil unless the names must be fetched apart. It holds the ids of the waiting events.
 	pendingIDs map[string]bool
@@ -75,7 +75,10 @@ func (s *selection) noteWantedIDs(b *pipeline.Batch) {
 
 func (s *selection) noteWantedID(e *audit.Event) {
 	on := &e.Securable
-	if on.ID != "" && !s.wantedIDs[on.ID] && names.Teaches(e, on) && s.Filter.securables.matchesName(on.Name) {
+	if on.ID == "" || s.wantedIDs[on.ID] {
+		return
+	}
+	if filter := s.Filter.securables; filter.patterns.Matches(on.ID) || names.Teaches(e, on) && filter.matchesName(on.Name) {
 		s.wantedIDs[strings.Clone(on.ID)] = true
 	}
 }
