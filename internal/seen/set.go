@@ -163,6 +163,8 @@ func (s *Set) drop(unwanted func(*minute) bool) {
 func (s *Set) Forget(days []ingest.Day) {
 	for _, day := range days {
 		s.forgotten[day] = true
+	}
+	if len(days) > 0 {
 		s.Trim()
 	}
 }

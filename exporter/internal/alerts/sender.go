@@ -198,7 +198,7 @@ func (s *Sender) Waited() time.Duration {
 
 // Collect sends the queue's gauges. It is safe for concurrent use.
 func (s *Sender) Collect(out chan<- prometheus.Metric) {
-	waiting, _ := s.Waiting()
+	waiting, oldest := s.Waiting()
 	out <- metrics.AlertsQueued.Gauge(float64(waiting))
-	out <- metrics.AlertsAge.Gauge(s.Waited().Seconds())
+	out <- metrics.AlertsAge.Gauge(queue.Waited(oldest, s.Now()).Seconds())
 }
