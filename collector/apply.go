@@ -47,6 +47,7 @@ func (c *Collector) applyLocked(ctx context.Context, j *job) error {
 		return err
 	}
 	j.noteVerdicts()
+	j.noteHistory()
 	if r.feed.stream != nil {
 		c.advancePartition(j)
 	} else {

@@ -23,7 +23,6 @@ import (
 
 	"golang.org/x/text/encoding"
 
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/collector/internal/decode"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
@@ -81,8 +80,7 @@ func New(stage *pipeline.Stage, sink pipeline.Sink, opts ingest.Options) (*Colle
 	}
 	c.workers = make(chan *worker, runtime.GOMAXPROCS(0))
 	for range cap(c.workers) {
-		w := pipeline.NewWorker(c.Classes, stage.Rules)
-		c.workers <- &worker{w, decode.NewDecoder(w)}
+		c.workers <- c.newWorker()
 	}
 	if opts.Encoding != "" {
 		page, err := text.CodePage(opts.Encoding)
@@ -117,9 +115,16 @@ func (c *Collector) Run(ctx context.Context) error {
 // Status tells what could not be read.
 func (c *Collector) Once(ctx context.Context) error {
 	if !c.tailing() {
-		shareDayOrder(c.feeds)
+		shareDayOrder(c.feeds, c.stage.Rules() != nil)
 	}
 	return c.runFeeds(ctx, (*feed).pollUntilStable)
+}
+
+// Change runs change between two batches, when it may use the Stage and the Sink.
+func (c *Collector) Change(change func(*pipeline.Stage)) {
+	c.applyMu.Lock()
+	defer c.applyMu.Unlock()
+	change(c.stage)
 }
 
 // Rewind forgets how far the feeds have been read, so that the next Collector

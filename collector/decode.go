@@ -59,9 +59,17 @@ type worker struct {
 	decoder *decode.Decoder
 }
 
+func (c *Collector) newWorker() *worker {
+	w := pipeline.NewWorker(c.Classes, c.stage.Rules())
+	return &worker{w, decode.NewDecoder(w)}
+}
+
 // decodeJob replaces the job's events and rejects with those of records. It runs on any core.
 func (c *Collector) decodeJob(j *job, records []frame.Record) {
 	w := <-c.workers
+	if w.Rules() != c.stage.Rules() {
+		w = c.newWorker()
+	}
 	defer func() { c.workers <- w }()
 	j.arena.Reset()
 	j.events = j.events[:0]

@@ -25,8 +25,10 @@ type feed struct {
 	stream    ingest.Stream // the Source, if it is one
 	placement placement
 	health    *sourceHealth
+	arrivals  arrivals
 
 	order  *dayOrder
+	rank   int
 	listed func() // tells order that this feed has announced its objects
 
 	state               sourceState
@@ -41,6 +43,14 @@ type task struct {
 	object   ingest.Object
 	state    objectState
 	attempts int
+	after    chan struct{} // closed when the object before it has been read; nil if it need not wait for that
+}
+
+// awaitTurn needs no context, since the object before it ends with that.
+func (t task) awaitTurn() {
+	if t.after != nil {
+		<-t.after
+	}
 }
 
 // tail polls until ctx ends.
@@ -97,7 +107,7 @@ func (f *feed) poll(ctx context.Context) {
 
 func (f *feed) window(now time.Time) ingest.Window {
 	w := ingest.Window{Now: now, From: f.state.from(), Until: f.c.Until}
-	w.Sweep = f.last.stale || !f.state.firstPassDone || now.Sub(f.lastSweep) >= f.Sweep
+	w.Sweep = f.last.stale || !f.state.firstPassDone || f.state.awaitsHistory || now.Sub(f.lastSweep) >= f.Sweep
 	if f.c.tailing() {
 		w.Began = f.state.began
 	}
@@ -140,10 +150,7 @@ func (f *feed) due(listed []ingest.Object, w ingest.Window, complete bool) (due 
 			}
 		}
 	})
-	slices.SortFunc(due, func(a, b task) int {
-		return cmp.Or(cmp.Compare(orderDay(a.object), orderDay(b.object)),
-			a.object.Modified.Compare(b.object.Modified), cmp.Compare(a.object.Key, b.object.Key))
-	})
+	slices.SortFunc(due, f.compareTasks)
 	f.health.beginPoll(start, unlisted, len(due))
 	if w.Sweep && complete {
 		f.health.noteListed(len(listed))
@@ -180,7 +187,7 @@ func (f *feed) owns(o ingest.Object) bool {
 // readAll reads several objects at once. It fails only if the whole source does.
 func (f *feed) readAll(running context.Context, due []task) error {
 	for _, t := range due {
-		f.order.add(orderDay(t.object))
+		f.order.add(f.turnOf(t.object))
 	}
 	f.listed()
 
@@ -188,9 +195,17 @@ func (f *feed) readAll(running context.Context, due []task) error {
 	readers.SetLimit(f.Readers)
 	// What has been read is applied even after this source has failed, so that uses the outer context.
 	pool := &workerPool{apply: func(j *job) { f.c.apply(running, j) }}
+	var previous chan struct{}
 	for _, t := range due {
+		if f.readsInTurn(t.object) {
+			t.after = previous
+		}
+		done := make(chan struct{})
+		previous = done
 		readers.Go(func() error {
-			defer f.order.done(orderDay(t.object))
+			defer f.order.done(f.turnOf(t.object))
+			defer close(done)
+			defer t.awaitTurn() // An object that cannot be opened must not let the next one go early.
 			err := ctx.Err()
 			if err == nil {
 				err = f.read(ctx, t, pool)

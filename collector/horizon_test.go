@@ -176,6 +176,9 @@ func TestAClockThatWasAheadDoesNotStopReading(t *testing.T) {
 	r := rig.New(t, b.URL)
 	r.Wait(400 * rig.Day)
 	r.Start().Poll()
+	r.Wait(2 * rig.Day) // An empty source's horizon moves after a day.
+	r.Poll()
+	r.Wait(-2 * rig.Day)
 	r.Wait(-400 * rig.Day)
 	events := []simulate.Event{r.Account.Event(r.Now().Add(time.Minute), "jobs", "create")}
 	b.PutAll(Files("a", events))

@@ -21,9 +21,12 @@ func (f *feed) commitPoll(ctx context.Context, w ingest.Window, listed []ingest.
 	if reachable && (f.consecutiveFailures == 0 || gaveUp) {
 		next.firstPassDone = true
 	}
+	if next.firstPassDone && f.c.tailing() {
+		next.awaitsHistory = f.awaitsHistory(w.Now)
+	}
 	if reachable && w.Sweep && !f.last.stale {
 		f.lastSweep = w.Now
-		if next.firstPassDone && f.c.tailing() {
+		if next.firstPassDone && f.c.tailing() && !next.holdsFloor(w.Now) {
 			next.floor = max(next.floor, f.floorAt(w.Now))
 		}
 	}

@@ -17,13 +17,13 @@ import (
 
 // reading is one pass over one object. All of its jobs share it.
 type reading struct {
-	feed      *feed
-	object    ingest.Object
-	location  string
-	file      decode.File
-	since     time.Time
-	firstPass bool
-	plan      readPlan
+	feed                     *feed
+	object                   ingest.Object
+	location                 string
+	file                     decode.File
+	since                    time.Time
+	firstPass, awaitsHistory bool
+	plan                     readPlan
 
 	// applyMu guards these once the first job is read.
 	state    objectState
@@ -39,7 +39,7 @@ func (f *feed) newReading(t task) *reading {
 	}
 	r := &reading{
 		feed: f, object: o, location: f.Source.Locate(o.Key),
-		since: f.state.since.Time, firstPass: !f.state.firstPassDone, state: t.state,
+		since: f.state.since.Time, firstPass: !f.state.firstPassDone, awaitsHistory: f.state.awaitsHistory, state: t.state,
 	}
 	r.file = decode.FileAt(r.location)
 	r.state.version, r.state.identity = o.Version, o.Identity
@@ -54,16 +54,16 @@ func (f *feed) read(ctx context.Context, t task, pool *workerPool) error {
 		return f.readPartition(ctx, r, pool)
 	}
 	r.plan = planRead(r.object, t.state, f.c.Now())
-	err := f.readObject(ctx, r, pool)
+	err := f.readObject(ctx, t, r, pool)
 	if errors.Is(err, frame.ErrChanged) {
 		r.plan = fromScratch
-		return f.readObject(ctx, r, pool)
+		return f.readObject(ctx, t, r, pool)
 	}
 	return err
 }
 
-func (f *feed) readObject(ctx context.Context, r *reading, pool *workerPool) error {
-	body, err := f.openInOrder(ctx, r.object, r.plan.start)
+func (f *feed) readObject(ctx context.Context, t task, r *reading, pool *workerPool) error {
+	body, err := f.openInOrder(ctx, t, r.object, r.plan.start)
 	if err != nil {
 		return err
 	}
@@ -96,9 +96,9 @@ const (
 	maxIdleQuery  = 10 * time.Minute
 )
 
-// openInOrder opens an object and then waits for the earlier days. In this way the
-// requests for later days are already under way, which hides a remote store's latency.
-func (f *feed) openInOrder(ctx context.Context, o ingest.Object, offset int64) (io.ReadCloser, error) {
+// openInOrder opens an object and then waits for its turn. In this way the
+// requests for later objects are already under way, which hides a remote store's latency.
+func (f *feed) openInOrder(ctx context.Context, t task, o ingest.Object, offset int64) (io.ReadCloser, error) {
 	body, err := f.Source.Open(ctx, o, offset)
 	if err != nil {
 		return nil, err
@@ -108,7 +108,8 @@ func (f *feed) openInOrder(ctx context.Context, o ingest.Object, offset int64) (
 		maxIdle = maxIdleQuery
 	}
 	opened := f.c.Now()
-	if err := f.order.wait(ctx, orderDay(o)); err != nil {
+	t.awaitTurn()
+	if err := f.order.wait(ctx, f.turnOf(o)); err != nil {
 		return nil, errors.Join(err, body.Close())
 	}
 	if o.Once || f.c.Now().Sub(opened) < maxIdle {

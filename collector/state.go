@@ -19,6 +19,7 @@ type sourceState struct {
 	since         ingest.Since
 	began         time.Time
 	firstPassDone bool
+	awaitsHistory bool // The first pass found no event; see history.go.
 	// floor is the first day that is still listed. It follows the last complete
 	// sweep and not the clock, so an outage of any length skips nothing.
 	floor ingest.Day
@@ -40,6 +41,7 @@ func (s sourceState) encode() (w ledger.Writer) {
 	w.Int(s.began.UnixMilli())
 	w.Bool(s.firstPassDone)
 	w.Int(int64(s.floor))
+	w.Bool(s.awaitsHistory)
 	return w
 }
 
@@ -49,6 +51,7 @@ func decodeSource(r *ledger.Reader) (s sourceState) {
 	s.began = time.UnixMilli(r.Int())
 	s.firstPassDone = r.Bool()
 	s.floor = ingest.Day(r.Int())
+	s.awaitsHistory = r.More() && r.Bool() // Format 2 ends before it.
 	s.stored = true
 	return s
 }

@@ -13,7 +13,7 @@ import (
 // readPartition applies the messages of a stream's partition, from its saved cursor up to the listed end.
 // It takes the place of readObject, and the jobs then go the same way as a file's.
 func (f *feed) readPartition(ctx context.Context, r *reading, pool *workerPool) error {
-	if err := f.order.wait(ctx, orderDay(r.object)); err != nil {
+	if err := f.order.wait(ctx, f.turnOf(r.object)); err != nil {
 		return err
 	}
 	p := &partitionReader{c: f.c, pool: pool, reading: r, job: f.c.newJob(r)}

@@ -341,6 +341,36 @@ groups:
           runbook: docs/runbooks.md#databricksauditarchiverowsdropped
           runbook_url: https://github.com/databricks-audit-exporter/databricks-audit-exporter/blob/main/docs/runbooks.md#databricksauditarchiverowsdropped
 
+      - alert: DatabricksAuditReloadFailed
+        expr: |
+          min by (cluster, namespace, job, instance) (databricks_audit_config_last_reload_successful) == 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} has refused its changed config file."
+          description: >-
+            The rules from before still run, but a restart would fail. The exporter's log names the line.
+          runbook: docs/runbooks.md#databricksauditreloadfailed
+          runbook_url: https://github.com/databricks-audit-exporter/databricks-audit-exporter/blob/main/docs/runbooks.md#databricksauditreloadfailed
+
+      # The part after the last "or" finds a series that was born with its first failures.
+      - alert: DatabricksAuditRuleFailing
+        expr: |
+          sum by (cluster, namespace, job, rule) (
+            databricks_audit_detection_errors_total - last_over_time(databricks_audit_detection_errors_total[25h] offset 1h) > 0
+            or increase(databricks_audit_detection_errors_total[1h]) > 0
+            or databricks_audit_detection_errors_total unless last_over_time(databricks_audit_detection_errors_total[25h] offset 1h)
+          ) > 0 # threshold
+        labels:
+          severity: warning
+        annotations:
+          summary: "The rule {{ $labels.rule }} cannot be evaluated on some events."
+          description: >-
+            Its condition fails or is too slow, so those events are not watched. The exporter's log says where.
+          runbook: docs/runbooks.md#databricksauditrulefailing
+          runbook_url: https://github.com/databricks-audit-exporter/databricks-audit-exporter/blob/main/docs/runbooks.md#databricksauditrulefailing
+
       - alert: DatabricksAuditLearningStalled
         expr: |
           max by (cluster, namespace, job) (databricks_audit_detection_learning_remaining_seconds) > 0

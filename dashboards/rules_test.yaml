@@ -651,6 +651,44 @@ tests:
               runbook: docs/runbooks.md#databricksaudithistoryevicted
               runbook_url: https://github.com/databricks-audit-exporter/databricks-audit-exporter/blob/main/docs/runbooks.md#databricksaudithistoryevicted
 
+  - name: "ReloadFailed: until a reload succeeds"
+    interval: 1m
+    input_series:
+      - series: 'databricks_audit_config_last_reload_successful{cluster="c", namespace="n", job="a", instance="0"}'
+        values: 1x20 0x20 1x20
+    alert_rule_test:
+      - {eval_time: 20m, alertname: DatabricksAuditReloadFailed}
+      - eval_time: 30m
+        alertname: DatabricksAuditReloadFailed
+        exp_alerts:
+          - exp_labels: {cluster: c, namespace: n, job: a, instance: "0", severity: warning}
+            exp_annotations:
+              summary: "0 has refused its changed config file."
+              description: >-
+                The rules from before still run, but a restart would fail. The exporter's log names the line.
+              runbook: docs/runbooks.md#databricksauditreloadfailed
+              runbook_url: https://github.com/databricks-audit-exporter/databricks-audit-exporter/blob/main/docs/runbooks.md#databricksauditreloadfailed
+      - {eval_time: 45m, alertname: DatabricksAuditReloadFailed}
+
+  - name: "RuleFailing: from the first failure, and for an hour after the last"
+    interval: 1m
+    input_series:
+      - series: 'databricks_audit_detection_errors_total{cluster="c", namespace="n", job="a", rule="r"}'
+        values: _x20 3x100 4x10
+    alert_rule_test:
+      - eval_time: 25m
+        alertname: DatabricksAuditRuleFailing
+        exp_alerts: &RuleFailing
+          - exp_labels: {cluster: c, namespace: n, job: a, rule: r, severity: warning}
+            exp_annotations:
+              summary: "The rule r cannot be evaluated on some events."
+              description: >-
+                Its condition fails or is too slow, so those events are not watched. The exporter's log says where.
+              runbook: docs/runbooks.md#databricksauditrulefailing
+              runbook_url: https://github.com/databricks-audit-exporter/databricks-audit-exporter/blob/main/docs/runbooks.md#databricksauditrulefailing
+      - {eval_time: 100m, alertname: DatabricksAuditRuleFailing}
+      - {eval_time: 125m, alertname: DatabricksAuditRuleFailing, exp_alerts: *RuleFailing}
+
   - name: "ReadingPaused: a full outbox"
     interval: 1m
     input_series:

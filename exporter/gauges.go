@@ -32,6 +32,7 @@ func (g gauges) Collect(out chan<- prometheus.Metric) {
 	out <- metrics.ReadingPaused.Flag(status.Paused)
 	out <- metrics.LedgerWritable.Flag(!status.CommitFailing)
 	out <- metrics.LedgerBytes.Gauge(float64(g.Stage.Ledger.Size()))
+	out <- metrics.ReloadSuccessful.Flag(!g.reloadFailed.Load())
 	out <- metrics.Shards.Gauge(float64(g.env.Shards))
 	out <- metrics.LearningLeft.Gauge(g.Stage.LearningLeft().Seconds())
 	out <- metrics.BuildInfo.Gauge(1, g.env.Version, runtime.Version())

@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
-	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -18,7 +18,6 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/collector"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/exporter/internal/web"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/command"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/detect"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/metrics"
@@ -35,13 +34,14 @@ type Service struct {
 	Collector *collector.Collector
 	Registry  *prometheus.Registry
 
-	env        command.Env
-	log        *slog.Logger
-	stateDir   string
-	feeds      []ingest.Feed
-	sink       sink
-	site       web.Site
-	disconnect context.CancelFunc // ends the connections that sources and outputs keep open
+	env          command.Env
+	log          *slog.Logger
+	stateDir     string
+	feeds        []ingest.Feed
+	sink         sink
+	site         web.Site
+	reloadFailed atomic.Bool
+	disconnect   context.CancelFunc // ends the connections that sources and outputs keep open
 }
 
 // Open checks the settings, and then loads the state.
@@ -72,6 +72,10 @@ func (s *Service) configure(ctx context.Context) (loaders []loadFunc, err error)
 	if err != nil {
 		return nil, settings.FlagError("state-dir", err)
 	}
+	s.sink.policy, err = s.env.Policy()
+	if err != nil {
+		return nil, err
+	}
 	s.feeds, err = collector.OpenSources(ctx, s.env.Source, s.sourceOptions())
 	if err != nil {
 		return nil, settings.FlagError("source", err)
@@ -101,27 +105,17 @@ func (s *Service) shard() ledger.Shard {
 	return ledger.Shard{Index: int64(s.env.Shard), Count: int64(s.env.Shards)}
 }
 
-// chooseRules leaves out the rules that would raise false alarms on a shard's part of the events.
-func (s *Service) chooseRules() *detect.Rules {
-	if s.env.Shards == 1 {
-		return s.env.File.Rules
-	}
-	rules, off := s.env.File.Rules.ForShard()
-	if len(off) > 0 {
-		s.log.Warn("a shard sees only part of each actor's past, so the rules that need history are off", "rules", strings.Join(off, ", "))
-	}
-	return rules
-}
-
 // load gives each part of the exporter its part of the ledger.
 func (s *Service) load(state *ledger.Ledger, loaders []loadFunc) (err error) {
-	s.Stage, err = pipeline.Load(state, s.chooseRules())
+	s.Stage, err = pipeline.Load(state, s.chooseRules(s.env.File))
 	if err != nil {
 		return err
 	}
+	s.logRelearning()
 	s.sink.rejects.log = s.log
+	s.sink.log = s.log
 	err = state.View(func(tx *ledger.Tx) {
-		s.sink.metrics = metrics.Load(tx, metrics.NewOptions(s.env.Settings, s.feeds, s.Stage.Rules, s.log))
+		s.sink.metrics = metrics.Load(tx, metrics.NewOptions(s.env.Settings, s.feeds, s.Stage.Rules(), s.log))
 		s.sink.activity = web.LoadActivity(tx)
 		s.sink.history.load(tx)
 		for _, load := range loaders {

@@ -1,12 +1,15 @@
 package exporter
 
 import (
+	"log/slog"
 	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/exporter/internal/web"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/detect"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/metrics"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/privacy"
 )
 
 // sink hands each batch to the metrics, the status page and the outputs, and has them all save in the one transaction.
@@ -16,6 +19,8 @@ type sink struct {
 	history  historyStart
 	rejects  rejectLog
 	outputs  []output
+	log      *slog.Logger
+	policy   *privacy.Policy
 }
 
 func (s *sink) Consume(b *pipeline.Batch) error {
@@ -25,6 +30,10 @@ func (s *sink) Consume(b *pipeline.Batch) error {
 	}
 	for _, reject := range b.Rejected {
 		s.rejects.note(reject)
+	}
+	for _, login := range b.OwnNetworks {
+		s.log.Info("several actors' compute has logged in from a network on several days, so the rules now take it for Databricks' own",
+			"network", detect.ShownNetwork(s.policy.Apply(login).Address))
 	}
 	for _, o := range s.outputs {
 		o.Consume(b)

@@ -46,7 +46,7 @@ func demo(ctx context.Context, env command.Env) error {
 	}
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return delivery.Run(ctx) })
-	group.Go(func() error { return serveAt(ctx, env, "127.0.0.1:10120") })
+	group.Go(func() error { return serveAt(ctx, env, "127.0.0.1:10120", nil) })
 	return group.Wait()
 }
 

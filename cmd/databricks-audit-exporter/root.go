@@ -14,6 +14,7 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/command"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/detect"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/settings"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
 
 const variablesHelp = `Each flag is also a variable, such as AUDIT_CONFIG for --config. A flag wins.
@@ -59,7 +60,6 @@ var errNoCommand = errors.New("no command")
 // requireSubcommand makes a missing or unknown command below cmd a usage error.
 func requireSubcommand(cmd *cobra.Command) {
 	cmd.Args = cobra.ArbitraryArgs
-	cmd.SuggestionsMinimumDistance = 2
 	// The flags after a mistyped command must not hide that mistake.
 	cmd.FParseErrWhitelist.UnknownFlags = true
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -85,7 +85,11 @@ func showHelp(help *cobra.Command, args []string) error {
 }
 
 func unknownCommand(parent *cobra.Command, name string) error {
-	return settings.Usage(fmt.Errorf("%q is not a command%s", name, didYouMean(parent.SuggestionsFor(name))))
+	var known []string
+	for _, cmd := range parent.Commands() {
+		known = append(known, cmd.Name())
+	}
+	return settings.Usage(fmt.Errorf("%q is not a command%s", name, text.DidYouMean(name, known)))
 }
 
 // flagError makes a wrong flag a usage error, and suggests flags with a similar name.
@@ -94,19 +98,9 @@ func flagError(cmd *cobra.Command, err error) error {
 	if !ok || unknown.GetSpecifiedShortnames() != "" {
 		return settings.Usage(err)
 	}
-	// cobra compares only the names of commands, so the flags pose as some.
-	posing := &cobra.Command{SuggestionsMinimumDistance: 2}
-	cmd.Flags().VisitAll(func(f *pflag.Flag) {
-		posing.AddCommand(&cobra.Command{Use: "--" + f.Name, Run: func(*cobra.Command, []string) {}})
-	})
-	return settings.Usage(fmt.Errorf("%w%s", err, didYouMean(posing.SuggestionsFor("--"+unknown.GetSpecifiedName()))))
-}
-
-func didYouMean(similar []string) string {
-	if len(similar) == 0 {
-		return ""
-	}
-	return "; did you mean " + strings.Join(similar, " or ") + "?"
+	var known []string
+	cmd.Flags().VisitAll(func(f *pflag.Flag) { known = append(known, "--"+f.Name) })
+	return settings.Usage(fmt.Errorf("%w%s", err, text.DidYouMean("--"+unknown.GetSpecifiedName(), known)))
 }
 
 // complete offers values for a flag in shell completion, if cmd has that flag.

@@ -3,6 +3,9 @@ package main
 import (
 	"context"
 	"errors"
+	"os"
+	"os/signal"
+	"syscall"
 
 	toolkit "github.com/prometheus/exporter-toolkit/web"
 	"github.com/spf13/cobra"
@@ -24,10 +27,15 @@ func serveCommand() *cobra.Command {
 	})
 }
 
-func serve(ctx context.Context, env command.Env) error { return serveAt(ctx, env, ":10120") }
+func serve(ctx context.Context, env command.Env) error {
+	// This comes first, so that a signal during a long start does not end the process.
+	reloads := make(chan os.Signal, 1)
+	signal.Notify(reloads, syscall.SIGHUP)
+	return serveAt(ctx, env, ":10120", reloads)
+}
 
-// serveAt runs the exporter and its HTTP server until ctx ends or one of them fails.
-func serveAt(ctx context.Context, env command.Env, defaultAddress string) (err error) {
+// serveAt runs the exporter and its HTTP server until ctx ends or one of them fails. reloads may be nil.
+func serveAt(ctx context.Context, env command.Env, defaultAddress string, reloads <-chan os.Signal) (err error) {
 	if err := toolkit.Validate(string(env.WebConfigFile)); err != nil {
 		return settings.FlagError("web.config.file", err)
 	}
@@ -46,5 +54,12 @@ func serveAt(ctx context.Context, env command.Env, defaultAddress string) (err e
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return server.serve(ctx, service.Handler(), env.Log()) })
 	group.Go(func() error { return service.Run(ctx) })
-	return group.Wait()
+	for {
+		select {
+		case <-reloads:
+			service.Reload()
+		case <-ctx.Done():
+			return group.Wait()
+		}
+	}
 }

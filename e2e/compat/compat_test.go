@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -139,13 +140,17 @@ func TestReleasedLogAttributesStay(t *testing.T) {
 	Eventually(t, func() error { return r.Poll().Is(0, "outbox_records") })
 	current := lines(r.Stdout.String())
 	for _, then := range lines(released(t, "records.jsonl")) {
-		_, rest, _ := strings.Cut(then, `{"log.record.uid":`)
-		uid, _, _ := strings.Cut(rest, "}")
-		i := slices.IndexFunc(current, func(now string) bool { return strings.Contains(now, `{"log.record.uid":`+uid) })
+		// A finding's id once depended on the order of reading, so a finding is known by its rule and events.
+		identity, open := regexp.MustCompile(`\{"log.record.uid":"\w+"`), []string(nil)
+		if strings.Contains(then, "databricks.audit.detection") {
+			identity, open = regexp.MustCompile(`\{"databricks.detection.rule":"\w+"|"databricks.detection.event_ids":\[.*?]`), []string{"log.record.uid"}
+		}
+		want := identity.FindAllString(then, -1)
+		i := slices.IndexFunc(current, func(now string) bool { return slices.Equal(identity.FindAllString(now, -1), want) })
 		if i < 0 {
 			t.Fatalf("no record has the id of %s", then)
 		}
-		keepsJSON(t, then, current[i])
+		keepsJSON(t, then, current[i], open...)
 	}
 }
 

@@ -128,6 +128,8 @@ func serveOutputs(t *testing.T, source string, events int, flags []string) map[s
 		folder, "--log-level=debug", "--alertmanager-url", alertmanager.URL, "--alert-severity=info",
 		"--archive", archive, "--archive-interval=100ms",
 	}, flags...)...)
+	WriteFile(t, folder, "first.json", Lines(r.Account.Event(r.Now(), "jobs", "get")))
+	events++
 	r.Start().Send().Poll()
 	WriteFile(t, folder, "audit.json", []byte(ReadFile(t, source)))
 	findings := int(r.Sweep().Sum("detections_total"))

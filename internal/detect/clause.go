@@ -5,8 +5,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/expr-lang/expr/vm"
-
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
@@ -15,7 +13,7 @@ import (
 type clause struct {
 	trigger *trigger
 	tests   []func(*view) bool // for the parts that follow from neither the service, the action nor the outcome
-	when    *vm.Program
+	when    *condition
 	// hasNetwork says that has lists the network, which only the history can confirm.
 	hasNetwork bool
 
@@ -26,7 +24,7 @@ type clause struct {
 func compileClause(w Clause, t *trigger) (*clause, error) {
 	for _, outcome := range w.Outcomes {
 		if !slices.Contains(audit.Outcomes(), outcome) {
-			return nil, fmt.Errorf("outcome %q is not one of %s", outcome, strings.Join(audit.Outcomes(), ", "))
+			return nil, at(fmt.Errorf("outcome %w", text.NotOneOf(outcome, audit.Outcomes())), "outcomes")
 		}
 	}
 	c := &clause{
@@ -39,11 +37,8 @@ func compileClause(w Clause, t *trigger) (*clause, error) {
 	}
 	has, err := t.rule.compileFields("has", w.Has)
 	c.tests = compileTests(w, has)
-	if r := t.rule; !r.exempt.Empty() {
-		c.tests = append(c.tests, func(v *view) bool { return !r.exempts(v.Actor) })
-	}
 	if err == nil && w.When != "" {
-		c.when, err = compileCondition(w.When)
+		c.when, err = compileCondition(w.When, !w.isBuiltIn)
 	}
 	return c, err
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -15,33 +16,40 @@ import (
 // maxThreshold bounds the work that one event can cause.
 const maxThreshold = 1000
 
-// Rules are the enabled rules, compiled. They are safe for concurrent use.
+// Rules are the rules, compiled. They are safe for concurrent use.
 type Rules struct {
 	rules       []*rule
+	disabled    []*rule
+	exempt      []string // from every rule
+	exceptions  []*exception
 	adminGroups []string
+	warnings    []error
 }
 
 // rule is a compiled Rule.
 type rule struct {
 	Rule
-	number    int // among the enabled rules
-	space     space
-	kind      kind
-	exempt    text.Glob
-	usersOnly bool
-	by        field
-	span      int64 // the window, in milliseconds
-	fold      []field
-	triggers  []*trigger
-	counters  []*counter
-	reads     map[string]bool // the names of the fields that it uses
-	takes     []*trigger      // the steps of other rules that its findings take
+	number     int // among the enabled rules
+	space      space
+	kind       kind
+	usersOnly  bool
+	by         field
+	span       int64 // the window, in milliseconds
+	fold       []field
+	triggers   []*trigger
+	counters   []*counter
+	memories   []memory
+	exceptions []*exception    // with one for its exempt actors
+	reads      map[string]bool // the names of the fields that it uses
+	takes      []*trigger      // the steps of other rules that its findings take
 }
 
 // kind is a way to turn matching events into findings. Each has a file of its own.
 type kind interface {
 	// judge takes an event that t matches, and returns the findings that it completes.
 	judge(en *Engine, t *trigger, v *view) []Finding
+	// teach takes an event that t matches and x covers, and only adds it to the history.
+	teach(en *Engine, t *trigger, v *view, x *exception)
 	// isEvidence is Engine.IsEvidence for an event that t matches.
 	isEvidence(en *Engine, t *trigger, v *view) (may, sure bool)
 }
@@ -54,37 +62,58 @@ type trigger struct {
 	sources []*rule // for a step that is taken by findings
 }
 
-// Compile checks every rule. Its errors name the rule.
+// Compile checks every rule and exception. Its errors name the one at fault, and are each a Mistake.
 func Compile(c Config) (*Rules, error) {
-	written, err := c.merged()
+	written, warnings, err := c.merged()
 	if err != nil {
 		return nil, err
 	}
-	rules := &Rules{adminGroups: []string{"admins"}}
+	rules := &Rules{exempt: c.Exempt, adminGroups: []string{"admins"}, warnings: warnings}
 	for _, group := range c.AdminGroups {
 		rules.adminGroups = append(rules.adminGroups, strings.ToLower(group))
 	}
 	for _, w := range written {
-		w.Exempt = slices.Concat(c.Exempt, w.Exempt)
 		r, err := compileRule(w)
 		if err == nil {
 			err = checkSources(w, written)
 		}
 		if err != nil {
-			return nil, fmt.Errorf("rule %q: %w", w.ID, err)
+			return nil, c.inRule(w.ID, err)
 		}
 		if w.Enabled == nil || *w.Enabled {
 			rules.rules = append(rules.rules, r)
+		} else {
+			rules.disabled = append(rules.disabled, r)
 		}
+	}
+	for i := range c.Exceptions {
+		x, err := compileException(&c.Exceptions[i], ruleIDs(written))
+		if err != nil {
+			return nil, at(fmt.Errorf("exception %d: %w", i+1, err), "exceptions", strconv.Itoa(i))
+		}
+		rules.exceptions = append(rules.exceptions, x)
 	}
 	rules.link()
 	return rules, nil
 }
 
-// link numbers the rules, and connects each to the steps that its findings take.
+// Warnings are about changes to built-in rules that are valid, but seldom meant. Each is a Mistake.
+func (rs *Rules) Warnings() []error { return rs.warnings }
+
+// link numbers the rules, and connects each to its exceptions and to the steps that its findings take.
 func (rs *Rules) link() {
 	for number, r := range rs.rules {
 		r.number = number
+		if exempt := slices.Concat(rs.exempt, r.Exempt); len(exempt) > 0 {
+			exemption := newException(&Exception{Actors: exempt})
+			exemption.isExemption = true
+			r.exceptions = append(r.exceptions, exemption)
+		}
+		for _, x := range rs.exceptions {
+			if x.rules.Matches(r.ID) {
+				r.exceptions = append(r.exceptions, x)
+			}
+		}
 		for i, step := range r.Steps {
 			for _, source := range rs.rules {
 				if slices.Contains(step.Findings, source.ID) {
@@ -119,9 +148,9 @@ func (r *Rule) validate() error {
 	case !ruleID.MatchString(r.ID):
 		return errors.New("its id must be lower-case letters, digits and _")
 	case len(r.Match) == 0 && len(r.Steps) == 0:
-		return errors.New("it is no built-in rule and has no match")
+		return errors.New("it has neither match nor steps")
 	case !slices.Contains(Severities(), r.Severity):
-		return fmt.Errorf("severity %q is not one of %s", r.Severity, strings.Join(Severities(), ", "))
+		return at(fmt.Errorf("severity %w", text.NotOneOf(r.Severity, Severities())), "severity")
 	case windowed > 1:
 		return errors.New("it can have only one of threshold, steps and differ")
 	case len(r.Steps) > 0 && len(r.Match) > 0:
@@ -139,7 +168,7 @@ func (r *Rule) validate() error {
 	}
 	for i, example := range r.Tests {
 		if err := example.validate(); err != nil {
-			return fmt.Errorf("test %d: %w", i+1, err)
+			return at(fmt.Errorf("test %d: %w", i+1, err), "tests", strconv.Itoa(i))
 		}
 	}
 	return checkSentence(r.Sentence)
@@ -151,13 +180,13 @@ func compileRule(w Rule) (*rule, error) {
 	}
 	w.Description = cmp.Or(w.Description, "The rule matched")
 	w.By = cmp.Or(w.By, "actor")
-	r := &rule{Rule: w, space: newSpace(w.ID), exempt: text.NewGlob(w.Exempt...), usersOnly: w.UsersOnly != nil && *w.UsersOnly}
+	r := &rule{Rule: w, space: newSpace(w.ID), usersOnly: w.UsersOnly != nil && *w.UsersOnly}
 	if w.Window != nil {
 		r.span = time.Duration(*w.Window).Milliseconds()
 	}
 	groups := []string{"actor", "address", "network", "token", "session"}
 	if !slices.Contains(groups, w.By) {
-		return nil, fmt.Errorf("by: %q is not one of %s", w.By, strings.Join(groups, ", "))
+		return nil, at(fmt.Errorf("by: %w", text.NotOneOf(w.By, groups)), "by")
 	}
 	r.by = fields[w.By]
 	r.reads = map[string]bool{w.By: true}
@@ -190,7 +219,7 @@ func (r *rule) addTrigger(match []Clause) error {
 	for i, written := range match {
 		c, err := compileClause(written, t)
 		if err != nil {
-			return fmt.Errorf("match %d: %w", i+1, err)
+			return at(fmt.Errorf("match %d: %w", i+1, err), "match", strconv.Itoa(i))
 		}
 		t.clauses = append(t.clauses, c)
 	}

@@ -1,12 +1,14 @@
 package detect
 
 import (
+	"errors"
 	"fmt"
 	"strconv"
 	"strings"
 
 	"github.com/expr-lang/expr"
 	"github.com/expr-lang/expr/ast"
+	"github.com/expr-lang/expr/file"
 	"github.com/expr-lang/expr/vm"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
@@ -41,6 +43,8 @@ type facts struct {
 
 	Param  func(name string) string  `expr:"param"`
 	Number func(text string) float64 `expr:"number"`
+	// Loops call this in each round. No condition can spell its name.
+	CheckTime func() (bool, error) `expr:"check time"`
 }
 
 func factsOf(e *audit.Event, adminGroups []string) *facts {
@@ -95,10 +99,46 @@ func (paramCalls) Visit(node *ast.Node) {
 	}
 }
 
-func compileCondition(source string) (*vm.Program, error) {
-	program, err := expr.Compile(source, expr.Env(&facts{}), expr.Patch(paramCalls{}), expr.AsBool())
-	if err != nil {
-		return nil, fmt.Errorf("when: %w", err)
+// timeChecks has each round of a loop check the time, since expr cannot interrupt a program.
+type timeChecks struct{}
+
+func (timeChecks) Visit(node *ast.Node) {
+	if predicate, ok := (*node).(*ast.PredicateNode); ok {
+		check := &ast.CallNode{Callee: &ast.IdentifierNode{Value: "check time"}}
+		predicate.Node = &ast.SequenceNode{Nodes: []ast.Node{check, predicate.Node}}
 	}
-	return program, nil
+}
+
+// condition is a compiled when.
+type condition struct {
+	program *vm.Program
+	budget  *budget // nil if its time is not bounded
+}
+
+func compileCondition(source string, bounded bool) (*condition, error) {
+	c := &condition{}
+	options := []expr.Option{expr.Env(&facts{}), expr.Patch(paramCalls{}), expr.AsBool()}
+	if bounded {
+		c.budget = &budget{}
+		options = append(options, expr.Patch(timeChecks{}))
+	}
+	var err error
+	c.program, err = expr.Compile(source, options...)
+	if err != nil {
+		return nil, at(fmt.Errorf("when: %w", err), "when")
+	}
+	return c, nil
+}
+
+// withoutValues says where a condition failed. expr's own message quotes the value that it failed on, which may be a secret.
+func withoutValues(err error) error {
+	if errors.Is(err, errTooSlow) {
+		return errTooSlow
+	}
+	failed, ok := errors.AsType[*file.Error](err)
+	if !ok {
+		return errors.New("it cannot be evaluated")
+	}
+	line, _, _ := strings.Cut(strings.TrimPrefix(failed.Snippet, "\n | "), "\n")
+	return fmt.Errorf("it fails at line %d, column %d of `%s`; rules test shows why, given such an event", failed.Line, failed.Column+1, line)
 }

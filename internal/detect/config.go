@@ -2,10 +2,11 @@ package detect
 
 import (
 	"bytes"
-	"cmp"
 	_ "embed"
+	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 	"time"
 
 	"github.com/prometheus/common/model"
@@ -23,74 +24,111 @@ var (
 
 // Config is the detections section of the config file.
 type Config struct {
-	AdminGroups []string `yaml:"admin_groups"` // besides admins
-	Exempt      []string `yaml:"exempt"`       // actors that no rule fires on
-	Rules       []Rule   `yaml:"rules"`
+	AdminGroups []string    `yaml:"admin_groups"` // besides admins
+	Exempt      []string    `yaml:"exempt"`       // actors that no rule fires on
+	Exceptions  []Exception `yaml:"exceptions"`
+	Rules       []Rule      `yaml:"rules"`
+}
+
+// Mistake is an error, or a warning, about one place in a Config.
+type Mistake struct {
+	error
+	Path []string // the keys and the indexes that lead to the place
+}
+
+// Unwrap returns the cause.
+func (m Mistake) Unwrap() error { return m.error }
+
+// at places err. If it has a place already, that lies below path.
+func at(err error, path ...string) error {
+	inner, _ := errors.AsType[Mistake](err)
+	return Mistake{err, append(path, inner.Path...)}
+}
+
+// inRule names and places an error about the rule with that id.
+func (c Config) inRule(id string, err error) error {
+	index := slices.IndexFunc(c.Rules, func(r Rule) bool { return r.ID == id })
+	return at(fmt.Errorf("rule %q: %w", id, err), "rules", strconv.Itoa(index))
+}
+
+func ruleIDs(rules []Rule) (ids []string) {
+	for _, r := range rules {
+		ids = append(ids, r.ID)
+	}
+	return ids
 }
 
 // Rule is a rule as written. With a built-in id, what it sets replaces the built-in's. docs/rules.md explains each key.
 type Rule struct {
 	ID       string `yaml:"id"`
-	Severity string `yaml:"severity"`
-	Enabled  *bool  `yaml:"enabled"`
+	Severity string `yaml:"severity,omitempty"`
+	Enabled  *bool  `yaml:"enabled,omitempty"`
 
-	Description string `yaml:"description"`
-	Sentence    string `yaml:"sentence"`
-	Technique   string `yaml:"technique"` // in MITRE ATT&CK
-	Check       string `yaml:"check"`     // what to look at next
-	Innocent    string `yaml:"innocent"`  // the usual harmless cause
+	Description string `yaml:"description,omitempty"`
+	Sentence    string `yaml:"sentence,omitempty"`
+	Technique   string `yaml:"technique,omitempty"` // in MITRE ATT&CK
+	Check       string `yaml:"check,omitempty"`     // what to look at next
+	Innocent    string `yaml:"innocent,omitempty"`  // the usual harmless cause
 
-	Match     []Clause `yaml:"match"` // any one of them
-	Exempt    []string `yaml:"exempt"`
-	UsersOnly *bool    `yaml:"users_only"`
-	By        string   `yaml:"by"`   // the field that groups events
-	Fold      []string `yaml:"fold"` // repeats with the same values make one finding a day
+	Match     list[Clause] `yaml:"match,omitempty"` // any one of them
+	Exempt    []string     `yaml:"exempt,omitempty"`
+	UsersOnly *bool        `yaml:"users_only,omitempty"`
+	By        string       `yaml:"by,omitempty"`   // the field that groups events
+	Fold      list[string] `yaml:"fold,omitempty"` // repeats with the same values make one finding a day
 
-	Threshold *int     `yaml:"threshold"`
-	Window    *Window  `yaml:"window"`
-	Distinct  []string `yaml:"distinct"`
-	Steps     []Step   `yaml:"steps"`
-	Differ    []string `yaml:"differ"`
+	Threshold *int         `yaml:"threshold,omitempty"`
+	Window    *Window      `yaml:"window,omitempty"`
+	Distinct  list[string] `yaml:"distinct,omitempty"`
+	Steps     list[Step]   `yaml:"steps,omitempty"`
+	Differ    list[string] `yaml:"differ,omitempty"`
 
-	New      []string  `yaml:"new"`
-	Routine  []string  `yaml:"routine"`
-	Idle     *Window   `yaml:"idle"`
-	Baseline *Baseline `yaml:"baseline"`
+	New      list[string] `yaml:"new,omitempty"`
+	Routine  list[string] `yaml:"routine,omitempty"`
+	Idle     *Window      `yaml:"idle,omitempty"`
+	Baseline *Baseline    `yaml:"baseline,omitempty"`
 
-	Tests []Example `yaml:"tests"`
+	Tests []Example `yaml:"tests,omitempty"`
 }
+
+// list is a key of a Rule in which an empty list clears the built-in's value, and so must be written out.
+type list[T Clause | Step | string] []T
+
+// IsZero implements yaml.IsZeroer.
+func (l list[T]) IsZero() bool { return l == nil }
 
 // Clause matches the events that meet all of its parts.
 type Clause struct {
-	Services          []string          `yaml:"services"`
-	ExceptServices    []string          `yaml:"except_services"`
-	Actions           []string          `yaml:"actions"`
-	Outcomes          []string          `yaml:"outcomes"`
-	ExceptWorkspaces  []string          `yaml:"except_workspaces"`
-	UserAgentContains string            `yaml:"user_agent_contains"`
-	Params            map[string]string `yaml:"params"`
-	ExceptParams      map[string]string `yaml:"except_params"`
-	Has               []string          `yaml:"has"` // fields that must have a value
-	When              string            `yaml:"when"`
+	Services          []string          `yaml:"services,omitempty"`
+	ExceptServices    []string          `yaml:"except_services,omitempty"`
+	Actions           []string          `yaml:"actions,omitempty"`
+	Outcomes          []string          `yaml:"outcomes,omitempty"`
+	ExceptWorkspaces  []string          `yaml:"except_workspaces,omitempty"`
+	UserAgentContains string            `yaml:"user_agent_contains,omitempty"`
+	Params            map[string]string `yaml:"params,omitempty"`
+	ExceptParams      map[string]string `yaml:"except_params,omitempty"`
+	Has               []string          `yaml:"has,omitempty"` // fields that must have a value
+	When              string            `yaml:"when,omitempty"`
+
+	isBuiltIn bool // Its condition is known to be fast, so its result never depends on a clock.
 }
 
 // Step is one of the things that must all happen within a rule's window.
 type Step struct {
-	Match     []Clause `yaml:"match"`
-	Findings  []string `yaml:"findings"` // ids of other rules, in place of Match
-	Threshold int      `yaml:"threshold"`
-	Distinct  []string `yaml:"distinct"`
-	New       []string `yaml:"new"`
+	Match     []Clause `yaml:"match,omitempty"`
+	Findings  []string `yaml:"findings,omitempty"` // ids of other rules, in place of Match
+	Threshold int      `yaml:"threshold,omitempty"`
+	Distinct  []string `yaml:"distinct,omitempty"`
+	New       []string `yaml:"new,omitempty"`
 	// Anywhere lets any of the group's actors take the step outside the group, such as from another address.
-	Anywhere bool `yaml:"anywhere"`
+	Anywhere bool `yaml:"anywhere,omitempty"`
 }
 
 // Baseline compares a count with the group's own earlier windows.
 type Baseline struct {
-	Times float64  `yaml:"times"`  // 0 turns the comparison off
-	OrNew []string `yaml:"or_new"` // events with these new values are also counted apart, so that routine cannot hide them
+	Times float64  `yaml:"times"`            // 0 turns the comparison off
+	OrNew []string `yaml:"or_new,omitempty"` // events with these new values are also counted apart, so that routine cannot hide them
 	// NeedsHistory keeps the rule silent during learning, when the threshold alone would decide.
-	NeedsHistory bool `yaml:"needs_history"`
+	NeedsHistory bool `yaml:"needs_history,omitempty"`
 }
 
 // Window is a length of time, with days and weeks too.
@@ -105,6 +143,9 @@ func (w *Window) UnmarshalText(written []byte) error {
 	*w = Window(parsed)
 	return nil
 }
+
+// MarshalText implements encoding.TextMarshaler.
+func (w Window) MarshalText() ([]byte, error) { return []byte(w.String()), nil }
 
 func (w Window) String() string { return model.Duration(w).String() }
 
@@ -122,81 +163,16 @@ func builtInRules() ([]Rule, error) {
 		if r.Window == nil && r.Fold == nil {
 			rules[i].Fold = []string{"object", "outcome"}
 		}
-	}
-	return rules, nil
-}
-
-// merged returns the built-in rules with the config's changes and additions.
-func (c Config) merged() ([]Rule, error) {
-	rules, err := builtInRules()
-	if err != nil {
-		return nil, err
-	}
-	for n, own := range c.Rules {
-		sameID := func(r Rule) bool { return r.ID == own.ID }
-		if slices.ContainsFunc(c.Rules[:n], sameID) {
-			return nil, fmt.Errorf("rule %s: it is listed twice", own.ID)
-		}
-		if i := slices.IndexFunc(rules, sameID); i >= 0 {
-			rules[i] = own.over(rules[i])
-		} else {
-			rules = append(rules, own)
+		markBuiltIn(r.Match)
+		for _, step := range r.Steps {
+			markBuiltIn(step.Match)
 		}
 	}
 	return rules, nil
 }
 
-// isWhole reports whether r takes only the texts of a built-in rule with its id. An operator's own rule
-// must keep its meaning when a later release adds a built-in one of the same name.
-func (r Rule) isWhole() bool {
-	switch r.ID {
-	case "repeated_failed_logins", "repeated_catalog_denials", "repeated_data_denials", "bulk_download",
-		"mass_deletion", "permission_change_burst", "secret_harvesting", "workspace_hopping":
-		return false // Config files for the first release rely on inheriting these rules' counts.
+func markBuiltIn(match []Clause) {
+	for i := range match {
+		match[i].isBuiltIn = true
 	}
-	return r.Severity != "" && len(r.Match) > 0
-}
-
-// over fills what r leaves out from a built-in rule.
-func (r Rule) over(base Rule) Rule {
-	if r.isWhole() {
-		base = Rule{Description: base.Description, Technique: base.Technique, Check: base.Check, Innocent: base.Innocent}
-	}
-	// What the built-in says of one event, or of its own events, may be untrue of the changed rule.
-	if r.Window != nil && base.Window == nil {
-		base.Fold = nil
-		base.Routine = nil
-		base.Sentence = ""
-	}
-	if r.Match != nil || r.Distinct != nil {
-		base.Sentence = ""
-	}
-	r.Severity = cmp.Or(r.Severity, base.Severity)
-	r.Description = cmp.Or(r.Description, base.Description)
-	r.Sentence = cmp.Or(r.Sentence, base.Sentence)
-	r.Technique = cmp.Or(r.Technique, base.Technique)
-	r.Check = cmp.Or(r.Check, base.Check)
-	r.Innocent = cmp.Or(r.Innocent, base.Innocent)
-	r.UsersOnly = cmp.Or(r.UsersOnly, base.UsersOnly)
-	r.By = cmp.Or(r.By, base.By)
-	r.Threshold = cmp.Or(r.Threshold, base.Threshold)
-	r.Window = cmp.Or(r.Window, base.Window)
-	r.Idle = cmp.Or(r.Idle, base.Idle)
-	r.Baseline = cmp.Or(r.Baseline, base.Baseline)
-	r.Match = listOr(r.Match, base.Match)
-	r.Fold = listOr(r.Fold, base.Fold)
-	r.Distinct = listOr(r.Distinct, base.Distinct)
-	r.Steps = listOr(r.Steps, base.Steps)
-	r.Differ = listOr(r.Differ, base.Differ)
-	r.New = listOr(r.New, base.New)
-	r.Routine = listOr(r.Routine, base.Routine)
-	return r
-}
-
-// listOr tells a list that was left out from an empty one, which clears the built-in's.
-func listOr[T Clause | Step | string](own, base []T) []T {
-	if own == nil {
-		return base
-	}
-	return own
 }

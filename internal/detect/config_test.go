@@ -29,7 +29,7 @@ rules:
 	}
 	testkit.Equal(t, "rules", h.fired(), "admin_group_joined hr_read on_behalf repeated_failed_logins")
 	h.expect("hr_read", 1, "on two reads")
-	testkit.Equal(t, "conditions that failed", h.failures, 1)
+	testkit.Equal(t, "conditions that failed", len(h.failures), 1)
 }
 
 // Each of these was a valid change to a released rule.
@@ -94,10 +94,10 @@ func TestScopeAndLookBack(t *testing.T) {
 		lookBack time.Duration
 	}{
 		"catalog_deleted":        {OneEvent, 0},
-		"plain":                  {OneActor, time.Hour},
+		"plain":                  {OneActor, oneDay + 3*time.Hour},
 		"table_sweep":            {OneActor, 90 * oneDay},
 		"new_network_and_client": {WholeAccount, 90 * oneDay},
-		"session_in_two_places":  {WholeAccount, oneDay},
+		"session_in_two_places":  {WholeAccount, 90 * oneDay},
 		"account_takeover":       {WholeAccount, 90 * oneDay},
 	} {
 		testkit.Equal(t, id, rules.Scope(only(id)), want.scope)

@@ -1,9 +1,9 @@
 package detect
 
 import (
+	"cmp"
 	"errors"
 	"slices"
-	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
@@ -15,12 +15,19 @@ const maxSightings = 32
 // conflict is the kind of rule that fires when two events of one actor and group differ in both of two fields.
 type conflict struct{ fields []field }
 
-// sighting is a group, such as a session, with one pair of values.
+// sighting is a group, such as a session, with one pair of values, on one day.
 type sighting struct {
 	group       uint64
 	values      [2]uint64
 	first, last int64
-	id          audit.Fingerprint // of one of its events
+	id          audit.Fingerprint // of its first event
+}
+
+func (s sighting) start() windowEntry { return windowEntry{millis: s.first, id: s.id} }
+
+func (s sighting) conflictsWith(other sighting, span int64) bool {
+	differs := s.group == other.group && s.values[0] != other.values[0] && s.values[1] != other.values[1]
+	return differs && s.first-span <= other.last && other.first-span <= s.last
 }
 
 // sightings are kept by actor and not by group, because some clients start a new session for each request.
@@ -47,6 +54,7 @@ func (c *conflict) sighting(r *rule, v *view) (sighting, bool) {
 	return s, s.values[0] != 0 && s.values[1] != 0
 }
 
+// judge raises one finding for a group, on the day on which it first has a conflict.
 func (c *conflict) judge(en *Engine, t *trigger, v *view) []Finding {
 	r := t.rule
 	next, ok := c.sighting(r, v)
@@ -56,24 +64,43 @@ func (c *conflict) judge(en *Engine, t *trigger, v *view) []Finding {
 	known := en.sightings.get(r.space, v.actor)
 	merged := known.add(next, r.span)
 	en.sightings.changed(known)
-	for _, other := range known.list {
-		differs := other.group == merged.group && other.values[0] != merged.values[0] && other.values[1] != merged.values[1]
-		if !differs || other.first-r.span > merged.last || merged.first-r.span > other.last {
-			continue
-		}
-		if !en.firstOfFold(r, combine(v.actor, merged.group), v) {
-			return nil
-		}
-		return []Finding{{
-			Rule:  &r.Rule,
-			Event: v.Event,
-			Time:  time.UnixMilli(max(merged.first, other.first)).UTC(),
-			IDs:   []audit.Fingerprint{other.id, v.Fingerprint},
-			first: time.UnixMilli(min(merged.first, other.first)).UTC(),
-		}}
+	if merged.id == next.id {
+		en.final.keep(v)
 	}
-	return nil
+	if !slices.ContainsFunc(known.list, func(other sighting) bool { return merged.conflictsWith(other, r.span) }) {
+		return nil
+	}
+	group := combine(v.actor, merged.group)
+	raisedOn, isFirst := en.fold(r, group, v)
+	if raisedOn != dayOf(v.millis) {
+		return nil
+	}
+	pair, last := known.firstConflict(merged.group, r.span)
+	f := windowFinding(r, v, group, pair, pair[1])
+	f.lastsUntil = windowEntry{millis: last, id: f.raised.id}
+	if !isFirst {
+		f.status = repeated
+	}
+	return []Finding{f}
 }
+
+// firstConflict returns the starts of the two sightings of a group that were the first to conflict, and the last time of any that do.
+func (s *sightings) firstConflict(group uint64, span int64) (pair []windowEntry, last int64) {
+	for _, later := range s.list {
+		for _, earlier := range s.list {
+			if later.group != group || !later.conflictsWith(earlier, span) || earlier.start().compare(later.start()) > 0 {
+				continue
+			}
+			last = max(last, earlier.last, later.last)
+			if pair == nil || cmp.Or(later.start().compare(pair[1]), earlier.start().compare(pair[0])) < 0 {
+				pair = []windowEntry{earlier.start(), later.start()}
+			}
+		}
+	}
+	return pair, last
+}
+
+func (*conflict) teach(*Engine, *trigger, *view, *exception) {}
 
 func (c *conflict) isEvidence(en *Engine, t *trigger, v *view) (may, sure bool) {
 	s, ok := c.sighting(t.rule, v)
@@ -83,8 +110,11 @@ func (c *conflict) isEvidence(en *Engine, t *trigger, v *view) (may, sure bool) 
 // add returns the sighting that next has become a part of.
 func (s *sightings) add(next sighting, span int64) sighting {
 	for i := len(s.list) - 1; i >= 0; i-- {
-		if known := &s.list[i]; known.group == next.group && known.values == next.values {
-			known.first = min(known.first, next.first)
+		if known := &s.list[i]; known.group == next.group && known.values == next.values && dayOf(known.last) == dayOf(next.last) {
+			if next.start().compare(known.start()) < 0 {
+				known.first = next.first
+				known.id = next.id
+			}
 			known.last = max(known.last, next.last)
 			return *known
 		}

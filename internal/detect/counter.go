@@ -8,16 +8,17 @@ import (
 	"github.com/zeebo/xxh3"
 )
 
-// maxBaselineEntries bounds a window that is compared with a baseline, whose count may lie far above the threshold.
-const maxBaselineEntries = 2048
+// A window holds usualEntries, and more if one day needs them or if it is compared with a baseline.
+const usualEntries, maxEntries = 128, 2048
 
 // counter says how to count a group's events within a sliding window of event time.
 type counter struct {
-	space      space
-	span       int64 // in milliseconds
-	threshold  int
-	maxEntries int
-	times      float64 // how far above its habit a group must be; 0 for no baseline
+	space                    space
+	span                     int64 // in milliseconds
+	threshold                int
+	cellLength               int64 // in milliseconds; see window.thin
+	usualEntries, maxEntries int
+	times                    float64 // how far above its habit a group must be; 0 for no baseline
 
 	isDistinct bool
 	distinct   []field
@@ -35,26 +36,30 @@ func (r *rule) addCounter(suffix string, threshold int, distinct []string) (*cou
 	}
 	c := r.plainCounter(suffix)
 	c.threshold = threshold
+	c.usualEntries = max(c.usualEntries, 10*threshold)
 	c.maxEntries = max(c.maxEntries, 10*threshold)
 	c.isDistinct = len(distinct) > 0
 	c.distinct = read
 	c.ofObjects = slices.Contains(distinct, "object")
 	if r.Baseline != nil && r.Baseline.Times > 0 {
 		c.times = r.Baseline.Times
-		c.maxEntries = max(c.maxEntries, maxBaselineEntries)
+		c.usualEntries = c.maxEntries
 	}
 	return c, nil
 }
 
 // plainCounter gives r a counter whose entries the caller makes.
 func (r *rule) plainCounter(suffix string) *counter {
-	c := &counter{space: newSpace(r.ID + suffix), span: r.span, threshold: 1, maxEntries: 128, isDistinct: true}
+	c := &counter{
+		space: newSpace(r.ID + suffix), span: r.span, cellLength: r.span, threshold: 1,
+		usualEntries: usualEntries, maxEntries: maxEntries, isDistinct: true,
+	}
 	r.counters = append(r.counters, c)
 	return c
 }
 
 func (c *counter) entry(v *view) windowEntry {
-	entry := windowEntry{millis: v.millis, id: v.Fingerprint}
+	entry := v.entry()
 	if c.ofObjects && isAnonymous(v.Event) {
 		entry.value = v.Fingerprint.Lo
 		return entry
@@ -67,6 +72,17 @@ func (c *counter) entry(v *view) windowEntry {
 		entry.value = entry.value*31 + value // This is part of the state format.
 	}
 	return entry
+}
+
+// cell returns the first and last millisecond of the cell that holds millis. No cell crosses midnight
+// or the end of what an earlier finding covers, since the entries on either side count differently.
+func (c *counter) cell(millis, covered int64) (first, last int64) {
+	first = millis - (millis-dayOf(millis).millis())%c.cellLength
+	last = min(first+c.cellLength-1, endOfDay(millis))
+	if millis <= covered {
+		return first, min(last, covered)
+	}
+	return max(first, covered+1), last
 }
 
 // slide yields each index of entries with the count of the window that ends there.
@@ -115,27 +131,10 @@ func countValues(entries []windowEntry, limit int) int {
 	return len(seen)
 }
 
-// latest returns the last need entries that count, in time order, or nil if there are fewer.
-func (c *counter) latest(entries []windowEntry, need int) []windowEntry {
-	if len(entries) < need {
-		return nil
-	}
-	if !c.isDistinct {
-		return slices.Clone(entries[len(entries)-need:])
-	}
-	found := make([]windowEntry, 0, need)
-	seen := make(values, 0, need)
-	for _, entry := range slices.Backward(entries) {
-		if !seen.add(entry.value) {
-			continue
-		}
-		found = append(found, entry)
-		if len(found) == need {
-			slices.Reverse(found)
-			return found
-		}
-	}
-	return nil
+// counted returns a copy of the entries that count: all of them, or the first of each value.
+func (c *counter) counted(entries []windowEntry) []windowEntry {
+	var seen values
+	return slices.DeleteFunc(slices.Clone(entries), func(e windowEntry) bool { return c.isDistinct && !seen.add(e.value) })
 }
 
 // window returns a group's window, which the caller must then report as changed.
@@ -143,4 +142,14 @@ func (en *Engine) window(c *counter, group uint64) *window {
 	w := en.windows.get(c.space, group)
 	w.counter = c
 	return w
+}
+
+// addEntry adds the event in hand to a window, as entry.
+func (en *Engine) addEntry(w *window, v *view, entry windowEntry, covered int64) effect {
+	result := w.add(entry, covered)
+	if result == raises {
+		en.final.keep(v)
+	}
+	en.windows.changed(w)
+	return result
 }

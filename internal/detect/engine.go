@@ -8,6 +8,7 @@ package detect
 
 import (
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
@@ -19,69 +20,113 @@ import (
 type Engine struct {
 	*Rules
 
-	evictions Evictions // since they were last taken
-
 	progress  *progress
 	actors    *store[*history]
 	tokens    *store[*history]
 	shared    *store[*history] // the account's own
+	networks  *store[*computeNetwork]
 	windows   *store[*window]
 	sightings *store[*sightings]
 	folds     *store[*fold]
+
+	excepted map[*counter]map[string]space // by the exception's key
+	final    *finalFindings                // nil unless KeepFinal was called
 }
 
-// The stores are bounded apart, so that a flood of tokens or sessions cannot push out the actors.
-func newEngine(rules *Rules) *Engine {
+// emptyEngine has no rules yet. The stores are bounded apart, so that a flood of tokens or sessions cannot push out the actors.
+func emptyEngine() *Engine {
 	const mebibyte = 1 << 20
 	return &Engine{
-		Rules:     rules,
-		progress:  newProgress(rules.rules),
+		progress:  &progress{lifetimes: map[uint64]lifetime{}},
 		actors:    newStore("detection_actors", 64*mebibyte, newHistory),
 		tokens:    newStore("detection_tokens", 16*mebibyte, newHistory),
 		shared:    newStore("detection_account", 8*mebibyte, newHistory),
+		networks:  newStore("detection_networks", 4*mebibyte, func() *computeNetwork { return &computeNetwork{} }),
 		windows:   newStore("windows", 48*mebibyte, func() *window { return &window{} }),
 		sightings: newStore("detection_sightings", 20*mebibyte, func() *sightings { return &sightings{} }),
 		folds:     newStore("detection_folds", 8*mebibyte, func() *fold { return &fold{} }),
 	}
 }
 
-// Load returns an Engine with the state that tx holds.
-func Load(tx *ledger.Tx, rules *Rules) *Engine {
-	en := newEngine(rules)
-	var ruleSpaces, counterSpaces []space
-	counters := map[space]*counter{}
-	for _, r := range rules.rules {
-		ruleSpaces = append(ruleSpaces, r.space)
-		for _, c := range r.counters {
-			counterSpaces = append(counterSpaces, c.space)
-			counters[c.space] = c
-		}
-	}
-	en.progress.load(tx)
-	en.actors.load(tx, unnamed)
-	en.tokens.load(tx, unnamed)
-	en.shared.load(tx, unnamed)
-	en.sightings.load(tx, ruleSpaces...)
-	en.folds.load(tx, ruleSpaces...)
-	en.windows.load(tx, counterSpaces...)
-	for _, w := range en.windows.records {
-		w.counter = counters[*w.space]
-	}
+func newEngine(rules *Rules) *Engine {
+	en := emptyEngine()
+	en.SetRules(rules)
 	return en
 }
 
-// Judge compares a matched event with the history, adds it to that, and returns the findings that it completes.
-func (en *Engine) Judge(e *audit.Event, m *Match) (found []Finding) {
-	v := en.withHistory(e, m)
-	en.remember(v)
-	en.ruleOutOwnNetwork(v)
-	for t := range m.triggers {
-		for _, f := range t.rule.kind.judge(en, t, v) {
-			found = en.raise(found, f, t.rule, v)
+// Load returns an Engine with the state that tx holds.
+func Load(tx *ledger.Tx, rules *Rules) *Engine {
+	en := emptyEngine()
+	for _, t := range en.tables() {
+		t.load(tx)
+	}
+	if !en.progress.load(tx) {
+		en.upgrade(tx, rules)
+	}
+	en.SetRules(rules)
+	return en
+}
+
+// SetRules replaces the rules. It keeps the history, and drops the windows of rules that are gone.
+func (en *Engine) SetRules(rules *Rules) {
+	en.Rules = rules
+	ids := map[string]bool{}
+	counters := map[string]*counter{}
+	for _, r := range slices.Concat(rules.rules, rules.disabled) {
+		ids[r.ID] = true
+		for _, c := range r.counters {
+			counters[c.space.name] = c
 		}
 	}
-	en.enforceLimits()
-	return found
+	en.sightings.keepSpaces(func(name string) bool { return ids[name] })
+	en.folds.keepSpaces(func(name string) bool { return ids[name] })
+	en.windows.keepSpaces(func(name string) bool {
+		name, _, _ = strings.Cut(name, exceptedMark)
+		return counters[name] != nil
+	})
+
+	shortened := en.progress.setRules(rules)
+	en.excepted = map[*counter]map[string]space{}
+	for _, w := range en.windows.records {
+		name, key, isExcepted := strings.Cut(w.space.name, exceptedMark)
+		w.counter = counters[name]
+		if isExcepted {
+			en.exceptedSpace(w.counter, key)
+		}
+		// The peaks are worked out again from the entries. Those of a longer window would be too high.
+		w.unsettled = 0
+		w.mostValues = 0
+		if slices.Contains(shortened, w.counter) {
+			w.peaks = nil
+			en.windows.changed(w)
+		}
+	}
+}
+
+// Results is what the rules have made of some events. It borrows those.
+type Results struct {
+	Findings []Finding
+	Failures []Failure
+	Excepted []Excepted
+	// OwnNetworks has the logins by which a network has become one of Databricks' own.
+	OwnNetworks []*audit.Event
+	Evictions   Evictions
+}
+
+// Judge compares a matched event with the history, adds it to that, and adds to out what follows from it.
+func (en *Engine) Judge(e *audit.Event, m *Match, out *Results) {
+	out.Failures = append(out.Failures, m.failures...)
+	v := en.withHistory(e, m)
+	en.remember(v)
+	if v.isComputeLogin && v.publicNetwork != 0 && en.noteComputeLogin(v) {
+		out.OwnNetworks = append(out.OwnNetworks, e)
+	}
+	en.ruleOutOwnNetwork(v)
+	for t, x := range m.triggers {
+		en.fire(t, x, v, out)
+	}
+	out.Evictions.Windows += en.windows.evict() + en.sightings.evict() + en.folds.evict()
+	out.Evictions.Histories += en.actors.evict() + en.tokens.evict() + en.shared.evict() + en.networks.evict()
 }
 
 func (en *Engine) withHistory(e *audit.Event, m *Match) *view {
@@ -95,56 +140,30 @@ func (en *Engine) withHistory(e *audit.Event, m *Match) *view {
 	return v
 }
 
-func (en *Engine) ruleOutOwnNetwork(v *view) {
-	if v.network != 0 && en.isDatabricks(v.network) {
-		v.network = 0
+// fire shows the event to a trigger's rule, and that rule's findings to the steps that they take.
+// x is the exception that covers the event, or nil.
+func (en *Engine) fire(t *trigger, x *exception, v *view, out *Results) {
+	r := t.rule
+	if x != nil {
+		r.kind.teach(en, t, v, x)
+		out.noteExcepted(r, v)
+		return
 	}
-}
-
-// triggers yields each trigger that the event sets off, once.
-func (m *Match) triggers(yield func(*trigger) bool) {
-	var last *trigger
-	for _, c := range m.clauses {
-		if c.trigger == last || c.hasNetwork && m.network == 0 {
-			continue
+	found := r.kind.judge(en, t, v)
+	for i := range found {
+		f := &found[i]
+		if f.status == news {
+			out.Findings = append(out.Findings, *f)
 		}
-		last = c.trigger
-		if !yield(last) {
-			return
-		}
-	}
-}
-
-// raise appends a finding of r, and those that it completes by taking steps in other rules.
-func (en *Engine) raise(found []Finding, f Finding, r *rule, v *view) []Finding {
-	if !f.folded {
-		found = append(found, f)
-	}
-	for _, step := range r.takes {
-		if !step.rule.watches(v.class) || step.rule.exempts(v.Actor) {
-			continue
-		}
-		v.source = r.space.seed
-		for _, completed := range step.rule.kind.judge(en, step, v) {
-			found = en.raise(found, completed, step.rule, v)
-		}
-		v.source = 0
-	}
-	return found
-}
-
-// findingOf returns the one finding that a window's entries make.
-func (en *Engine) findingOf(r *rule, v *view, evidence []windowEntry, why reason) []Finding {
-	f := Finding{Rule: &r.Rule, Event: v.Event, reason: why}
-	f.first = time.UnixMilli(evidence[0].millis).UTC()
-	f.Time = time.UnixMilli(evidence[len(evidence)-1].millis).UTC()
-	for _, entry := range evidence[max(0, len(evidence)-maxThreshold):] {
-		if !slices.Contains(f.IDs, entry.id) { // One event may take two steps.
-			f.IDs = append(f.IDs, entry.id)
+		en.final.note(*f)
+		for _, step := range r.takes {
+			if step.rule.watches(v.class) {
+				v.source = f
+				en.fire(step, step.rule.exceptionFor(v), v, out)
+				v.source = nil
+			}
 		}
 	}
-	f.folded = r.folds() && !en.firstOfFold(r, foldKey(r, v, v.hour.startOfDay()), v)
-	return []Finding{f}
 }
 
 // IsEvidence reports whether an event belongs to a finding of a rule for which wanted is true. Ask after it has
@@ -152,10 +171,10 @@ func (en *Engine) findingOf(r *rule, v *view, evidence []windowEntry, why reason
 func (en *Engine) IsEvidence(e *audit.Event, m *Match, wanted func(id string) bool) (may, sure bool) {
 	v := en.withHistory(e, m)
 	en.ruleOutOwnNetwork(v)
-	for t := range m.triggers {
+	for t, x := range m.triggers {
 		r := t.rule
 		isWanted := wanted(r.ID)
-		if !isWanted && !slices.ContainsFunc(r.takes, func(step *trigger) bool { return wanted(step.rule.ID) }) {
+		if x != nil || !isWanted && !slices.ContainsFunc(r.takes, func(step *trigger) bool { return wanted(step.rule.ID) }) {
 			continue
 		}
 		mayOwn, sureOwn := r.kind.isEvidence(en, t, v)
@@ -164,7 +183,7 @@ func (en *Engine) IsEvidence(e *audit.Event, m *Match, wanted func(id string) bo
 			sure = sure || sureOwn
 		}
 		for _, step := range r.takes {
-			if mayOwn && wanted(step.rule.ID) {
+			if mayOwn && wanted(step.rule.ID) && step.rule.exceptionFor(v) == nil {
 				mayStep, sureStep := step.rule.kind.isEvidence(en, step, v)
 				may = may || mayStep
 				sure = sure || sureOwn && sureStep
@@ -177,26 +196,15 @@ func (en *Engine) IsEvidence(e *audit.Event, m *Match, wanted func(id string) bo
 // Evictions counts what an Engine has dropped to stay within its memory.
 type Evictions struct{ Windows, Histories int }
 
-func (en *Engine) enforceLimits() {
-	en.evictions.Windows += en.windows.evict() + en.sightings.evict() + en.folds.evict()
-	en.evictions.Histories += en.actors.evict() + en.tokens.evict() + en.shared.evict()
-}
-
-// TakeEvictions returns those since the last call.
-func (en *Engine) TakeEvictions() Evictions {
-	taken := en.evictions
-	en.evictions = Evictions{}
-	return taken
-}
-
 // table is a store of any kind of record.
 type table interface {
+	load(tx *ledger.Tx)
 	expire(floor int64)
 	save(changes *ledger.Changes)
 }
 
 func (en *Engine) tables() []table {
-	return []table{en.actors, en.tokens, en.shared, en.windows, en.sightings, en.folds}
+	return []table{en.actors, en.tokens, en.shared, en.networks, en.windows, en.sightings, en.folds}
 }
 
 // Expire drops what no event from floor on can need. History reaches 90 days further back than that.

@@ -17,30 +17,30 @@ import (
 
 // Example is a test that is kept beside a rule: some events, and whether the rule fires on them.
 type Example struct {
-	Name   string         `yaml:"name"`
-	Fires  *bool          `yaml:"fires"`
-	Events []ExampleEvent `yaml:"events"`
+	Name   string         `yaml:"name,omitempty"`
+	Fires  *bool          `yaml:"fires,omitempty"`
+	Events []ExampleEvent `yaml:"events,omitempty"`
 }
 
 // ExampleEvent is an event in an Example. In its texts, {n} stands for the number of the repetition.
 type ExampleEvent struct {
-	Service   string            `yaml:"service"`
-	Action    string            `yaml:"action"`
-	Actor     *string           `yaml:"actor"`
-	RunBy     string            `yaml:"run_by"`
-	RunAs     string            `yaml:"run_as"`
-	Status    int               `yaml:"status"`
-	Workspace string            `yaml:"workspace"`
-	Address   string            `yaml:"address"`
-	UserAgent string            `yaml:"user_agent"`
-	Session   string            `yaml:"session"`
-	Error     string            `yaml:"error"`
-	Result    string            `yaml:"result"`
-	Params    map[string]string `yaml:"params"`
+	Service   string            `yaml:"service,omitempty"`
+	Action    string            `yaml:"action,omitempty"`
+	Actor     *string           `yaml:"actor,omitempty"`
+	RunBy     string            `yaml:"run_by,omitempty"`
+	RunAs     string            `yaml:"run_as,omitempty"`
+	Status    int               `yaml:"status,omitempty"`
+	Workspace string            `yaml:"workspace,omitempty"`
+	Address   string            `yaml:"address,omitempty"`
+	UserAgent string            `yaml:"user_agent,omitempty"`
+	Session   string            `yaml:"session,omitempty"`
+	Error     string            `yaml:"error,omitempty"`
+	Result    string            `yaml:"result,omitempty"`
+	Params    map[string]string `yaml:"params,omitempty"`
 
-	At     Window  `yaml:"at"` // from the start of the example
-	Repeat int     `yaml:"repeat"`
-	Every  *Window `yaml:"every"`
+	At     Window  `yaml:"at,omitempty"` // from the start of the example
+	Repeat int     `yaml:"repeat,omitempty"`
+	Every  *Window `yaml:"every,omitempty"`
 }
 
 const maxRepeat = 100_000
@@ -136,12 +136,14 @@ func (rs *Rules) run(r *rule, x Example, classes *audit.Classifier) (sentences [
 			candidates[action] = rs.CandidatesFor(e.Service, e.Action)
 		}
 		matcher.Match(e, candidates[action], &m)
-		for _, failure := range m.Failures {
+		var results Results
+		en.Judge(e, &m, &results)
+		for _, failure := range results.Failures {
 			if failure.Rule.ID == r.ID {
-				err = fmt.Errorf("its condition failed: %w", failure.Err)
+				err = fmt.Errorf("its condition failed: %w", failure.detail)
 			}
 		}
-		for _, f := range en.Judge(e, &m) {
+		for _, f := range results.Findings {
 			if f.Rule.ID == r.ID {
 				sentences = append(sentences, f.Explain(policy).Sentence)
 			}

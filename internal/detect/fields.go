@@ -37,7 +37,7 @@ var fields = map[string]field{
 	"container":  func(v *view) uint64 { return hash(withoutNumbers(containerName(v.Event))) },
 	"home":       func(v *view) uint64 { return hashFolded(otherHome(v.Event)) },
 	"grantee":    grantee,
-	"rule":       func(v *view) uint64 { return v.source },
+	"rule":       sourceRule,
 }
 
 // compileFields looks up the fields that the rule lists under key.
@@ -49,8 +49,8 @@ func (r *rule) compileFields(key string, names []string) ([]field, error) {
 			read = func(v *view) uint64 { return hash(param(v.Params, paramName)) }
 		}
 		if read == nil {
-			known := strings.Join(slices.Sorted(maps.Keys(fields)), ", ")
-			return nil, fmt.Errorf("%s: %q is neither p.NAME nor one of %s", key, name, known)
+			known := append(slices.Sorted(maps.Keys(fields)), "p.NAME")
+			return nil, at(fmt.Errorf("%s: %w", key, text.NotOneOf(name, known)), key)
 		}
 		compiled = append(compiled, read)
 		r.reads[name] = true
@@ -107,4 +107,12 @@ func grantee(v *view) uint64 {
 		return principals
 	}
 	return hashFolded(v.Params.First("targetGroupName", "targetUserName", "targetUserId", "principal"))
+}
+
+// sourceRule is the rule of the finding that takes a step.
+func sourceRule(v *view) uint64 {
+	if v.source == nil {
+		return 0
+	}
+	return hash(v.source.Rule.ID)
 }

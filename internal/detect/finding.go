@@ -3,8 +3,11 @@ package detect
 import (
 	"cmp"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/zeebo/xxh3"
 
@@ -20,14 +23,44 @@ type Finding struct {
 	Time  time.Time    // of the last event behind it
 	IDs   []audit.Fingerprint
 
-	first  time.Time // of the first event behind it
-	reason reason
-	folded bool // it repeats one of the same day, and so only takes steps in other rules
+	key    uint64 // the group, the day and what it folds by, or 0 if each event makes a finding
+	status status
+	first  int64       // the time of the first event behind it
+	raised windowEntry // the last one
+	// lastsUntil is the last event of its day that a rule with a window has counted so far.
+	lastsUntil windowEntry
+	reason     reason
+}
+
+// status says how a Finding stands to those before it. Only news are reported, but all take steps in other rules.
+type status uint8
+
+const (
+	news      status = iota
+	repeated         // one with its key has been raised, though perhaps at a later time
+	prolonged        // it is only an event that follows a finding
+)
+
+func newFinding(r *rule, v *view, key uint64, raised windowEntry) Finding {
+	f := Finding{Rule: &r.Rule, Event: v.Event, Time: v.Time, key: key, first: raised.millis, raised: raised}
+	if r.Window != nil {
+		f.Time = time.UnixMilli(raised.millis).UTC()
+	}
+	return f
+}
+
+// id does not depend on which of a day's events was read last.
+func (f Finding) id(policy *privacy.Policy) string {
+	if f.key == 0 {
+		return audit.Fingerprint(xxh3.HashString128(f.Rule.ID + f.Event.Fingerprint.String())).String()
+	}
+	// The key follows from a name, which anyone could otherwise find behind a pseudonym by trying.
+	return audit.Fingerprint(xxh3.HashString128(f.Rule.ID + policy.Seal(strconv.FormatUint(f.key, 16)))).String()
 }
 
 // Explanation is what every output shows of a finding. It owns its strings, and they are redacted.
 type Explanation struct {
-	ID       string // 32 hexadecimal digits, which follow from the rule and the event that completed the finding
+	ID       string // 32 hexadecimal digits
 	Rule     string
 	Severity string
 	Time     time.Time
@@ -48,7 +81,7 @@ type Explanation struct {
 func (f Finding) Explain(policy *privacy.Policy) Explanation {
 	shown := policy.Apply(f.Event).Clone()
 	x := Explanation{
-		ID:        audit.Fingerprint(xxh3.HashString128(f.Rule.ID + f.Event.Fingerprint.String())).String(),
+		ID:        f.id(policy),
 		Rule:      f.Rule.ID,
 		Severity:  f.Rule.Severity,
 		Time:      f.Time,
@@ -84,15 +117,32 @@ func (f Finding) evidencePeriod() (since, until time.Time) {
 	switch {
 	case f.Rule.Window != nil:
 		span := time.Duration(*f.Rule.Window)
-		return f.first.Add(-span), f.Time.Add(span + time.Second)
+		from := min(f.first-span.Milliseconds(), dayOf(f.raised.millis).millis())
+		to := max(f.Time.Add(span+time.Second).UnixMilli(), endOfDay(f.raised.millis)+1)
+		return time.UnixMilli(from), time.UnixMilli(to)
 	case f.Rule.folds():
 		return f.Time.Truncate(wholeDay), f.Time.Add(wholeDay)
 	}
 	return f.Time, f.Time.Add(time.Second)
 }
 
-// literalFilter puts a wildcard for each character that a filter flag would split a name at.
-func literalFilter(name string) string { return strings.NewReplacer(",", "?", "\n", "?").Replace(name) }
+// literalFilter returns a value for a filter flag that finds a name, and is short and printable. It has a
+// wildcard for each character that cannot be shown, or at which a flag would split or trim the name.
+func literalFilter(name string) string {
+	const longest = 256
+	shortened := text.Shorten(name, longest)
+	if shortened != name {
+		name = strings.TrimSuffix(shortened, "…") + "*"
+	}
+	isPadded := strings.TrimSpace(name) != name
+	name = strings.ReplaceAll(name, privacy.Redacted, "*")
+	return strings.Map(func(r rune) rune {
+		if r == ',' || r == utf8.RuneError || text.Printable(string(r)) != string(r) || isPadded && unicode.IsSpace(r) {
+			return '?'
+		}
+		return r
+	}, name)
+}
 
 // EvidenceFlags returns Evidence as one line that is safe to paste into a POSIX shell.
 func (x Explanation) EvidenceFlags() string {

@@ -8,23 +8,24 @@ type fold struct {
 	millis int64
 }
 
-// folds reports whether the rule's repeats make one finding a day. A value that
-// is new stays so for a day, so a rule on one event that uses history always folds.
-func (r *Rule) folds() bool { return len(r.Fold) > 0 || r.Window == nil && r.usesHistory() }
+// folds reports whether a rule on one event makes one finding a day of its repeats.
+// A value that is new stays so for a day, so a rule that uses history always does.
+func (r *Rule) folds() bool { return len(r.Fold) > 0 || r.usesHistory() }
 
 func foldKey(r *rule, v *view, day hour) uint64 {
 	return combined(combine(r.by(v), uint64(day)), r.fold, v)
 }
 
-// firstOfFold reports whether no finding with that key has been raised, and notes that one is now.
-func (en *Engine) firstOfFold(r *rule, key uint64, v *view) bool {
-	if en.folds.find(r.space, key) != nil {
-		return false
+// fold returns the day on which the finding with that key was raised, and whether the event is the one to raise it.
+func (en *Engine) fold(r *rule, key uint64, v *view) (raised hour, isFirst bool) {
+	f := en.folds.find(r.space, key)
+	if f != nil {
+		return dayOf(f.millis), false
 	}
-	f := en.folds.get(r.space, key)
+	f = en.folds.get(r.space, key)
 	f.millis = v.millis
 	en.folds.changed(f)
-	return true
+	return dayOf(f.millis), true
 }
 
 func (f *fold) shed()                   {}

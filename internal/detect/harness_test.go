@@ -35,7 +35,9 @@ type harness struct {
 	last        Match
 
 	found            map[string][]Finding
-	failures         int
+	failures         []Failure
+	excepted         map[string]int
+	ownNetworks      int
 	evicted          int
 	historiesEvicted int
 }
@@ -58,7 +60,7 @@ func mustCompile(t testing.TB, config string) *Rules {
 }
 
 func newHarness(t testing.TB, rules *Rules) *harness {
-	h := &harness{t: t, found: map[string][]Finding{}, interpreter: audit.NewInterpreter(nil)}
+	h := &harness{t: t, found: map[string][]Finding{}, excepted: map[string]int{}, interpreter: audit.NewInterpreter(nil)}
 	h.Engine = newEngine(rules)
 	return h
 }
@@ -78,6 +80,7 @@ func (h *harness) restart() {
 		tx.Apply(&changes)
 		h.Engine = Load(tx, h.Rules)
 	}))
+	h.last = Match{} // It points to the old engine.
 }
 
 func (h *harness) match(e *audit.Event) *Match {
@@ -95,14 +98,18 @@ func (h *harness) match(e *audit.Event) *Match {
 
 // observe takes an event through both steps, and keeps what they return.
 func (h *harness) observe(e *audit.Event) {
-	m := h.match(e)
-	h.failures += len(m.Failures)
-	for _, f := range h.Judge(e, m) {
+	var results Results
+	h.Judge(e, h.match(e), &results)
+	for _, f := range results.Findings {
 		h.found[f.Rule.ID] = append(h.found[f.Rule.ID], f)
 	}
-	evictions := h.TakeEvictions()
-	h.evicted += evictions.Windows
-	h.historiesEvicted += evictions.Histories
+	for _, left := range results.Excepted {
+		h.excepted[left.Rule.ID]++
+	}
+	h.failures = append(h.failures, results.Failures...)
+	h.ownNetworks += len(results.OwnNetworks)
+	h.evicted += results.Evictions.Windows
+	h.historiesEvicted += results.Evictions.Histories
 }
 
 // fired lists the rules that have findings.
@@ -167,5 +174,14 @@ func (h *harness) daily(days, n int, spec string) {
 		h.seeMany(n, time.Duration(day)*oneDay, spec)
 	}
 }
+
+// computeFrom has enough actors' compute log in from an address, on the days before the start, to make its network Databricks' own.
+func (h *harness) computeFrom(address string) {
+	for day := -trustDays; day < 0; day++ {
+		h.seeMany(trustActors, time.Duration(day)*oneDay, computeLogin+"|ACTOR=job#@example.com|ADDRESS="+address)
+	}
+}
+
+const computeLogin = "accounts|tokenLogin|authenticationMethod=API_INT_PAT_TOKEN"
 
 func only(id string) func(string) bool { return func(other string) bool { return other == id } }

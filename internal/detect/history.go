@@ -2,46 +2,28 @@ package detect
 
 import (
 	"cmp"
-	"math"
 	"slices"
 	"sort"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
 )
 
-// hour counts hours since 1970. History needs no finer time, and so rarely has to be written again.
-type hour int32
-
 const (
-	day          hour = 24
-	learningTime      = 7 * day
-	retention         = 90 * day
+	// learningDays is on how many days an actor must have been seen before it is compared with its past.
+	learningDays = 7
+	retention    = 90 * day
 	// idleRetention is how long it is remembered that an actor or token exists.
 	idleRetention = 400 * day
-
-	never hour = math.MaxInt32
-
-	hourMillis = 3_600_000
-	dayMillis  = 24 * hourMillis
+	shortestIdle  = 7 * day
 
 	// maxValues bounds one kind of value in one history.
 	maxValues = 16_384
 )
 
-func hourOf(millis int64) hour { return hour(max(0, millis) / hourMillis) }
-
-func (h hour) millis() int64 { return int64(h) * hourMillis }
-
-func (h hour) startOfDay() hour { return h - h%day }
-
 // history is what is known of the past of an actor or a token, or a part of the account's.
 type history struct {
 	row
-	first   hour // of the earliest event
-	lastDay hour
-	// The latest silence of a week or more lies between these two days.
-	silentFrom, silentUntil hour
-
+	days calendar
 	sets []valueSet
 }
 
@@ -58,40 +40,23 @@ type seenValue struct {
 	lastDay hour
 }
 
-func newHistory() *history { return &history{first: never} }
+func newHistory() *history { return &history{} }
 
-// touch records activity, and reports whether that changed anything.
-func (h *history) touch(at hour) bool {
-	today := at.startOfDay()
-	switch {
-	case h.lastDay == 0:
-		h.lastDay = today
-	case today > h.lastDay:
-		if today-h.lastDay >= learningTime {
-			h.silentFrom = h.lastDay
-			h.silentUntil = today
-		}
-		h.lastDay = today
-	case today > h.silentFrom && today < h.silentUntil:
-		// A late event splits the silence, and the longer part stays.
-		if today-h.silentFrom >= h.silentUntil-today {
-			h.silentUntil = today
-		} else {
-			h.silentFrom = today
-		}
-	case at >= h.first:
-		return false
-	}
-	h.first = min(h.first, at)
-	return true
-}
-
-// silenceBefore returns the length of the silence that ended on the day of at, or on the day before.
+// silenceBefore returns the length of the silence that ended on the day of at, or on the day before. h may be nil.
 func (h *history) silenceBefore(at hour) hour {
-	if h == nil || at < h.silentUntil || at >= h.silentUntil+2*day {
+	if h == nil {
 		return 0
 	}
-	return h.silentUntil - h.silentFrom
+	back := at.startOfDay()
+	previous := h.days.latestBefore(back)
+	if previous == back-day {
+		back = previous
+		previous = h.days.latestBefore(back)
+	}
+	if previous == 0 {
+		return 0
+	}
+	return back - previous
 }
 
 func (h *history) set(kind uint32) *valueSet {
@@ -131,7 +96,8 @@ func (h *history) firstSeen(kind uint32, value uint64) hour {
 }
 
 // see records a value. It returns when that was first seen, and whether the history changed.
-func (h *history) see(kind uint32, value uint64, at hour) (first hour, changed bool) {
+// A value that was last seen before staleBefore starts anew, whether or not it has expired yet.
+func (h *history) see(kind uint32, value uint64, at, staleBefore hour) (first hour, changed bool) {
 	set := h.set(kind)
 	if set == nil {
 		h.sets = append(h.sets, valueSet{kind: kind})
@@ -147,6 +113,9 @@ func (h *history) see(kind uint32, value uint64, at hour) (first hour, changed b
 	}
 	seen := &set.values[i]
 	before := *seen
+	if seen.lastDay < staleBefore {
+		seen.first = at
+	}
 	seen.first = min(seen.first, at)
 	seen.lastDay = max(seen.lastDay, at.startOfDay())
 	return seen.first, *seen != before
@@ -166,14 +135,14 @@ func (h *history) shed() {}
 
 func (h *history) bytes() int {
 	const setBytes, valueBytes = 32, 12
-	size := 0
+	size := h.days.bytes()
 	for _, set := range h.sets {
 		size += setBytes + valueBytes*len(set.values)
 	}
 	return size
 }
 
-func (h *history) latest() int64 { return h.lastDay.millis() }
+func (h *history) latest() int64 { return h.days.latestBefore(never).millis() }
 
 func (h *history) expire(floor int64) (changed, left bool) {
 	before := h.bytes()
@@ -182,18 +151,16 @@ func (h *history) expire(floor int64) (changed, left bool) {
 		h.sets[i].values = slices.DeleteFunc(h.sets[i].values, func(seen seenValue) bool { return seen.lastDay < limit })
 	}
 	h.sets = slices.DeleteFunc(h.sets, func(set valueSet) bool { return len(set.values) == 0 })
-	changed = h.bytes() != before
-	if h.lastDay < limit && h.first != never {
-		h.first = never // Whoever comes back now has to be learned again.
-		changed = true
-	}
-	return changed, h.lastDay >= hourOf(floor)-idleRetention
+	h.days.dropBefore(hourOf(floor) - idleRetention)
+	return h.bytes() != before, len(h.days) > 0
 }
 
+// hasCalendar starts a stored history. In state format 2 an hour did, which is never negative.
+const hasCalendar = -1
+
 func (h *history) encode(w *ledger.Writer) {
-	for _, at := range []hour{h.first, h.lastDay, h.silentFrom, h.silentUntil} {
-		w.Int(int64(at))
-	}
+	w.Int(hasCalendar)
+	h.days.encode(w)
 	w.Int(int64(len(h.sets)))
 	for _, set := range h.sets {
 		w.Int(int64(set.kind))
@@ -207,8 +174,10 @@ func (h *history) encode(w *ledger.Writer) {
 }
 
 func (h *history) decode(r *ledger.Reader) {
-	for _, at := range []*hour{&h.first, &h.lastDay, &h.silentFrom, &h.silentUntil} {
-		*at = hour(r.Int())
+	if first := r.Int(); first == hasCalendar {
+		h.days.decode(r)
+	} else {
+		h.days = calendarOfFormat2(hour(first), r)
 	}
 	for sets := r.Int(); sets > 0 && r.More(); sets-- {
 		set := valueSet{kind: uint32(r.Int())}

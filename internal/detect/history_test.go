@@ -31,7 +31,7 @@ func TestANewNetworkAndClientTogether(t *testing.T) {
 		"|ACTOR=bob@example.com|tokenId=": 0,
 	} {
 		h := newHarness(t, rules)
-		h.see(0, "accounts|tokenLogin|authenticationMethod=API_INT_PAT_TOKEN|ADDRESS=192.0.2.1"+principal)
+		h.computeFrom("192.0.2.1")
 		h.daily(8, 1, usualLogin)
 		h.restart()
 		h.see(9*oneDay, oddLogin+change)
@@ -49,26 +49,98 @@ func TestANewValueMakesOneFindingAndIsThenKnown(t *testing.T) {
 	testkit.Contains(t, h.explain(newPlace).Sentence, "ann@example.com came from 203.0.113.0/24 with python-requests", "in 27 days")
 }
 
-func TestLearningTakesAWeekAlsoForARuleThatIsAddedLater(t *testing.T) {
+func TestLearningTakesSevenDaysWithEventsAlsoForARuleThatIsAddedLater(t *testing.T) {
 	h := newHarness(t, mustCompile(t, ""))
 	testkit.Equal(t, "at the start", h.LearningLeft(), 7*oneDay)
 	h.daily(6, 1, usualLogin)
 	h.see(5*oneDay, oddLogin)
 	h.restart()
 	testkit.Equal(t, "after five days", h.LearningLeft(), 2*oneDay)
+	h.see(9*oneDay, usualLogin)
+	testkit.Equal(t, "after a gap", h.LearningLeft(), oneDay)
 	h.see(10*oneDay, usualLogin)
-	testkit.Equal(t, "after ten days", h.LearningLeft(), 0)
+	testkit.Equal(t, "on the eighth day with events", h.LearningLeft(), 0)
+	testkit.Equal(t, "rules that learn apart", len(h.Relearning()), 0)
 
 	h.restart()
 	h.Rules = mustCompile(t, "rules: [{id: new_action, severity: low, new: [action], match: [{}]}]")
 	h.restart()
 	testkit.Equal(t, "with a new rule", h.LearningLeft(), 7*oneDay)
-	h.see(11*oneDay, usualLogin)
-	h.restart()
-	h.see(18*oneDay, usualLogin)
+	testkit.Equal(t, "what is said of it", fmt.Sprint(h.Relearning()), "[{new_action 2026-01-18 00:00:00 +0000 UTC false}]")
+	for day := range 6 {
+		h.see(time.Duration(11+day)*oneDay, usualLogin)
+		h.see(time.Duration(11+day)*oneDay, "jobs|action#")
+		h.restart()
+	}
 	testkit.Equal(t, "rules that fired", h.fired(), "")
-	h.see(18*oneDay, "jobs|create")
-	h.expect("new_action", 1, "a week later")
+	h.see(17*oneDay, "jobs|create")
+	h.expect("new_action", 1, "on the day that was said")
+}
+
+func TestAnEventWithAWrongDateIsOneDayOfHistory(t *testing.T) {
+	rules := mustCompile(t, "")
+	const read = uc + "generateTemporaryTableCredential|operation=READ|table_full_name=a.b.t#"
+	h := newHarness(t, rules)
+	h.see(-60*oneDay, usualLogin+"|tokenId=")
+	h.see(-60*oneDay, read)
+	h.see(0, usualLogin)
+	h.see(oneDay, oddLogin)
+	h.seeMany(100, oneDay, read)
+	testkit.Equal(t, "rules that fire on a day-old actor", h.fired(), "")
+
+	for _, ahead := range []time.Duration{45 * oneDay, 100 * 365 * oneDay} {
+		h = newHarness(t, rules)
+		h.daily(2, 1, usualLogin)
+		h.see(ahead, usualLogin)
+		h.restart()
+		testkit.Equal(t, "learning left", h.LearningLeft(), 5*oneDay)
+		h.daily(9, 1, usualLogin)
+		h.see(ahead+oneDay, usualLogin)
+		h.see(9*oneDay, usualLogin)
+		testkit.Equal(t, "rules that fire on the usual", h.fired(), "")
+		h.see(41*oneDay, oddLogin)
+		testkit.Contains(t, h.explain("idle_token_used").Sentence, "after 32 days of silence")
+	}
+}
+
+func TestAValueIsForgottenAfterNinetyDaysWhetherOrNotItHasExpired(t *testing.T) {
+	for last, want := range map[time.Duration]int{5: 1, 15: 0} {
+		h := newHarness(t, mustCompile(t, ""))
+		h.see(last*oneDay, oddLogin)
+		h.daily(100, 1, usualLogin)
+		h.see(100*oneDay, oddLogin)
+		h.expect(newPlace, want, fmt.Sprint("if last used on day ", int(last)))
+	}
+}
+
+func TestANetworkIsDatabricksOwnOnlyAfterSeveralActorsOnSeveralDays(t *testing.T) {
+	rules := mustCompile(t, "")
+	for name, c := range map[string]struct{ actors, days, want int }{
+		"one stolen token":    {1, 1, 1},
+		"one token for weeks": {1, 9, 1},
+		"many on one day":     {20, 1, 1},
+		"two on many days":    {2, 9, 1},
+		"many on two days":    {20, 2, 1},
+		"three on three days": {3, 3, 0},
+	} {
+		h := newHarness(t, rules)
+		for day := range 9 {
+			h.see(time.Duration(day)*oneDay, usualLogin)
+			for actor := range c.actors {
+				if day < c.days {
+					h.see(time.Duration(day)*oneDay, fmt.Sprintf("%s|ADDRESS=203.0.113.1|ACTOR=%d@example.com", computeLogin, actor))
+				}
+			}
+		}
+		h.restart()
+		h.see(9*oneDay, oddLogin)
+		h.expect(newPlace, c.want, "after "+name)
+		testkit.Equal(t, "networks announced after "+name, h.ownNetworks, 1-c.want)
+	}
+	h := newHarness(t, rules)
+	h.daily(9, 1, usualLogin)
+	h.see(9*oneDay, oddLogin+"|authenticationMethod=API_INT_PAT_TOKEN")
+	h.expect(newPlace, 1, "on the thief's own login")
 }
 
 func TestAnIdleToken(t *testing.T) {
@@ -110,7 +182,7 @@ func TestHistoryOutlivesTheHorizonAndThenGoes(t *testing.T) {
 
 	h.Expire(start.Add(700 * oneDay))
 	h.restart()
-	testkit.Equal(t, "bytes held", h.actors.size+h.tokens.size+h.shared.size+h.windows.size+h.sightings.size+h.folds.size, 0)
+	testkit.Equal(t, "bytes held", h.actors.size+h.tokens.size+h.shared.size+h.networks.size+h.windows.size+h.sightings.size+h.folds.size, 0)
 }
 
 func TestAForgottenActorIsLearnedAgainAfterARestartToo(t *testing.T) {
@@ -156,7 +228,7 @@ func TestARuleThatNeedsANetworkIgnoresDatabricksOwn(t *testing.T) {
 	h := newHarness(t, mustCompile(t, `
 rules:
   - {id: remote, severity: low, match: [{actions: [knock], has: [network]}, {actions: [knock], params: {loud: "true"}}]}`))
-	h.see(0, "accounts|tokenLogin|authenticationMethod=API_INT_PAT_TOKEN|ADDRESS=192.0.2.1")
+	h.computeFrom("192.0.2.1")
 	h.see(0, "door|knock|ADDRESS=192.0.2.9")
 	h.expect("remote", 0, "from Databricks' own network")
 	h.see(0, "door|knock|ADDRESS=192.0.2.9|loud=true")
@@ -192,8 +264,8 @@ func TestAFullSetKeepsWhatIsInUse(t *testing.T) {
 	h := newHistory()
 	for i := range 2 * maxValues {
 		at := hour(i/1000) * day
-		h.see(1, hash(fmt.Sprint(i)), at)
-		h.see(1, hash("daily"), at)
+		h.see(1, hash(fmt.Sprint(i)), at, 0)
+		h.see(1, hash("daily"), at, 0)
 	}
 	testkit.Equal(t, "first sight of the daily value", h.firstSeen(1, hash("daily")), 0)
 	testkit.Equal(t, "first sight of an old value", h.firstSeen(1, hash("7")), never)

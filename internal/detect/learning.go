@@ -1,10 +1,8 @@
 package detect
 
 import (
-	"fmt"
-	"regexp"
+	"maps"
 	"slices"
-	"strings"
 	"sync/atomic"
 	"time"
 
@@ -13,67 +11,54 @@ import (
 
 const progressTable ledger.Table = "detection_progress"
 
-const progressKey = "account"
+const progressKey = "memories"
+
+// memory is something that a rule remembers: the values of one field, or the counts of one counter.
+// Its key says what is remembered and leaves out the rest of the rule, so that tuning keeps the history.
+type memory struct {
+	key     uint64
+	kind    uint32   // of the values, or 0
+	counter *counter // or nil
+}
+
+// othersMemory is a rule's knowledge of the actors that users_only would hide from it.
+func (r *rule) othersMemory() memory { return memory{key: hash(r.ID + "/others")} }
+
+// allMemories includes othersMemory, if the rule has that.
+func (r *rule) allMemories() []memory {
+	if r.usersOnly {
+		return r.memories
+	}
+	return append(slices.Clip(r.memories), r.othersMemory())
+}
+
+// lifetime is the time in which a memory has been fed.
+type lifetime struct {
+	began   hour
+	stopped hour  // when its rule was disabled, or never
+	span    int64 // of its counter, when last used
+}
 
 // progress is how far the engine has come in learning the account.
 type progress struct {
-	first, newest hour
-	rules         []*rule // those that use history
-	// began holds, by rule number, the time of the newest event when the rule
-	// was added or changed. What happened before that taught the rule nothing.
-	began   []hour
+	account   history // It has only days.
+	lifetimes map[uint64]lifetime
+	// began holds the day from which each rule has learned, by its number and the class of actor.
+	began   [][classCount]hour
+	latest  hour         // the last such day of any rule that uses history, or never if none does
 	left    atomic.Int64 // a time.Duration
 	unsaved bool
 }
 
-// signature changes when a rule's history would no longer mean the same.
-func (r *rule) signature() uint64 {
-	var orNew []string
-	if r.Baseline != nil {
-		orNew = r.Baseline.OrNew
-	}
-	parts := fmt.Sprint(r.ID, r.By, r.span, r.Distinct, r.New, orNew, r.Routine, r.usersOnly)
-	for _, step := range r.Steps {
-		parts += fmt.Sprint(step.New)
-	}
-	for _, t := range r.triggers {
-		for _, c := range t.clauses {
-			parts += fmt.Sprint(c.Services, c.ExceptServices, c.Actions, c.Outcomes, c.Params, c.ExceptParams, c.Has, c.When)
-		}
-	}
-	return hash(parts)
-}
-
-func newProgress(rules []*rule) *progress {
-	p := &progress{first: never, began: make([]hour, len(rules))}
-	for _, r := range rules {
-		if r.usesHistory() {
-			p.rules = append(p.rules, r)
-		}
-	}
-	p.publish()
-	return p
-}
-
-func (p *progress) load(tx *ledger.Tx) {
-	stored := map[uint64]hour{}
-	tx.Get(progressTable, progressKey, func(r *ledger.Reader) {
-		p.first = hour(r.Int())
-		p.newest = hour(r.Int())
-		for n := r.Int(); n > 0 && r.More(); n-- {
-			signature := r.Word()
-			stored[signature] = hour(r.Int())
+// load reports whether the ledger has a progress.
+func (p *progress) load(tx *ledger.Tx) bool {
+	return tx.Get(progressTable, progressKey, func(r *ledger.Reader) {
+		p.account.days.decode(r)
+		for r.More() {
+			key := r.Word()
+			p.lifetimes[key] = lifetime{hour(r.Int()), hour(r.Int()), r.Int()}
 		}
 	})
-	for _, r := range p.rules {
-		began, ok := stored[r.signature()]
-		if !ok {
-			// One event with a date far ahead must not keep the rule silent until then.
-			began = min(p.newest, hourOf(time.Now().UnixMilli()))
-		}
-		p.began[r.number] = began
-	}
-	p.publish()
 }
 
 func (p *progress) save(changes *ledger.Changes) {
@@ -81,154 +66,137 @@ func (p *progress) save(changes *ledger.Changes) {
 		return
 	}
 	var w ledger.Writer
-	w.Int(int64(p.first))
-	w.Int(int64(p.newest))
-	w.Int(int64(len(p.rules)))
-	for _, r := range p.rules {
-		w.Word(r.signature())
-		w.Int(int64(p.began[r.number]))
+	p.account.days.encode(&w)
+	for key, life := range p.lifetimes {
+		w.Word(key)
+		w.Int(int64(life.began))
+		w.Int(int64(life.stopped))
+		w.Int(life.span)
 	}
 	changes.Put(progressTable, progressKey, w)
+	changes.Delete(progressTable, progressKeyOfFormat2)
 	p.unsaved = false
 }
 
-func (p *progress) advance(at hour) {
-	if at < p.first || at > p.newest {
-		p.first = min(p.first, at)
-		p.newest = max(p.newest, at)
+// today returns the latest day that has been read. One dated in the future must not keep a rule silent until then.
+func (p *progress) today() hour {
+	return p.account.days.latestBefore(hourOf(time.Now().UnixMilli()) + day)
+}
+
+// setRules starts the memories that are new, and drops those that no rule has any more.
+// It returns the counters whose window has become shorter.
+func (p *progress) setRules(rules *Rules) (shortened []*counter) {
+	today := p.today()
+	lifetimes := map[uint64]lifetime{}
+	for _, r := range rules.disabled {
+		for _, m := range r.allMemories() {
+			if life, ok := p.lifetimes[m.key]; ok {
+				life.stopped = min(life.stopped, today)
+				lifetimes[m.key] = life
+			}
+		}
+	}
+	for _, r := range rules.rules {
+		for _, m := range r.allMemories() {
+			life, ok := p.lifetimes[m.key]
+			if !ok || p.account.days.count(life.stopped, today) >= learningDays {
+				life.began = today
+			}
+			if m.counter != nil && r.span < life.span {
+				shortened = append(shortened, m.counter)
+			}
+			lifetimes[m.key] = lifetime{life.began, never, r.span}
+		}
+	}
+	p.unsaved = p.unsaved || !maps.Equal(p.lifetimes, lifetimes)
+	p.lifetimes = lifetimes
+	p.indexBeginnings(rules.rules)
+	p.publish()
+	return shortened
+}
+
+func (p *progress) indexBeginnings(rules []*rule) {
+	p.began = make([][classCount]hour, len(rules))
+	var latest []hour
+	for i, r := range rules {
+		var began hour
+		for _, m := range r.memories {
+			began = max(began, p.lifetimes[m.key].began)
+		}
+		ofOthers := max(began, p.lifetimes[r.othersMemory().key].began)
+		p.began[i] = [classCount]hour{person: began, otherActor: ofOthers, system: ofOthers}
+		if r.learns() {
+			latest = append(latest, ofOthers)
+		}
+	}
+	p.latest = never
+	if len(latest) > 0 {
+		p.latest = slices.Max(latest)
+	}
+}
+
+func (r *rule) learns() bool { return r.usesHistory() && len(r.memories) > 0 }
+
+// advance notes that the account is active. It returns the day before which a value is too old to count as known.
+func (p *progress) advance(at hour) (staleBefore hour) {
+	if p.account.days.add(at) {
 		p.unsaved = true
 		p.publish()
 	}
+	staleBefore = at.startOfDay() - retention
+	if p.account.days.count(staleBefore, at) < learningDays {
+		return 0 // The event's date may be wrong, and must not make the present look old.
+	}
+	return staleBefore
+}
+
+// daysLeft returns how many more days must begin before a rule that began to learn on that day has learned.
+func (p *progress) daysLeft(began hour) int {
+	return min(learningDays, max(0, learningDays+1-p.account.days.count(began, never)))
 }
 
 func (p *progress) publish() {
-	var left hour
-	for _, r := range p.rules {
-		learned := max(0, p.newest-max(p.first, p.began[r.number]))
-		left = max(left, learningTime-learned)
+	days := 0
+	if p.latest != never {
+		days = p.daysLeft(p.latest)
 	}
-	p.left.Store(int64(time.Duration(left) * time.Hour))
+	p.left.Store(int64(days) * int64(24*time.Hour))
 }
 
-// age returns how much of h lies before the event and was seen by r.
-func (en *Engine) age(r *rule, h *history, v *view) hour {
+// daysKnown returns on how many days before the event h was active while r was learning. h may be nil.
+func (en *Engine) daysKnown(r *rule, h *history, v *view) int {
 	if h == nil {
 		return 0
 	}
-	return max(0, v.hour-max(h.first, en.progress.began[r.number]))
+	return h.days.count(en.learnsFrom(r, v), v.hour)
 }
 
-func (en *Engine) accountAge(r *rule, v *view) hour {
-	return max(0, v.hour-max(en.progress.first, en.progress.began[r.number]))
+// learnsFrom returns the first day that counts as history for the event under r.
+func (en *Engine) learnsFrom(r *rule, v *view) hour {
+	return max(v.hour-retention, en.progress.began[r.number][v.class])
 }
 
 // LearningLeft returns how much more history the rules need. Any goroutine may call it.
 func (en *Engine) LearningLeft() time.Duration { return time.Duration(en.progress.left.Load()) }
 
-// NeedsHistory reports whether the rule is silent without a history to compare with.
-func (r *Rule) NeedsHistory() bool {
-	return len(r.New) > 0 || r.Idle != nil || r.Baseline != nil && r.Baseline.NeedsHistory ||
-		slices.ContainsFunc(r.Steps, func(s Step) bool { return len(s.New) > 0 })
+// Relearning is a rule that lacks history because it was added or changed after the account's first events.
+type Relearning struct {
+	Rule  string
+	Until time.Time // if every day has events
+	// OnlyOthers says that it has what it needs for people, and lacks it for the actors that users_only hid.
+	OnlyOthers bool
 }
 
-func (r *Rule) usesHistory() bool {
-	return r.NeedsHistory() || len(r.Routine) > 0 || r.Baseline != nil && r.Baseline.Times > 0
-}
-
-var nameInCondition = regexp.MustCompile(`\b(securable|catalog)\b`)
-
-// readsNames reports whether the rule looks at a securable's name, which for a bare id comes from an earlier event.
-func (r *rule) readsNames() bool {
-	for _, t := range r.triggers {
-		if slices.ContainsFunc(t.clauses, func(c *clause) bool { return nameInCondition.MatchString(c.When) }) {
-			return true
+// Relearning lists such rules.
+func (en *Engine) Relearning() (rules []Relearning) {
+	p := en.progress
+	for _, r := range en.rules {
+		began := p.began[r.number]
+		left := p.daysLeft(began[otherActor])
+		if r.learns() && left > 0 && began[otherActor] > 0 {
+			until := time.UnixMilli((p.today() + hour(left)*day).millis()).UTC()
+			rules = append(rules, Relearning{r.ID, until, began[person] == 0 || p.daysLeft(began[person]) == 0})
 		}
 	}
-	return r.reads["securable"] || r.reads["catalog"]
-}
-
-// Scope says which other events a rule must see to judge one event.
-type Scope int
-
-// The scopes, from the narrowest to the widest.
-const (
-	OneEvent     Scope = iota // none
-	OneActor                  // those of the same actor
-	WholeAccount              // everyone's
-)
-
-func (r *rule) scope() Scope {
-	names := slices.Concat([]string{r.By}, r.Distinct, r.New, r.Routine, r.Differ)
-	if r.Baseline != nil {
-		names = append(names, r.Baseline.OrNew...)
-	}
-	for _, c := range r.Match {
-		names = append(names, c.Has...)
-	}
-	// Others' logins tell which networks are Databricks' own, and a token may be made by someone else.
-	isShared := func(name string) bool {
-		return name == "network" || strings.HasPrefix(name, "account.") || strings.HasPrefix(name, "token.")
-	}
-	switch {
-	case r.By != "actor" || len(r.Steps) > 0 || r.readsNames() || slices.ContainsFunc(names, isShared):
-		return WholeAccount
-	case r.Window != nil || r.usesHistory():
-		return OneActor
-	}
-	return OneEvent
-}
-
-// Scope returns the widest scope of the rules for which wanted is true.
-func (rs *Rules) Scope(wanted func(id string) bool) Scope {
-	scope := OneEvent
-	for _, r := range rs.rules {
-		if wanted(r.ID) {
-			scope = max(scope, r.scope())
-		}
-	}
-	return scope
-}
-
-func (r *rule) lookBack() time.Duration {
-	longest := time.Duration(r.span) * time.Millisecond
-	if r.usesHistory() || r.readsNames() {
-		longest = max(longest, time.Duration(retention)*time.Hour)
-	}
-	for _, t := range r.triggers {
-		for _, source := range t.sources {
-			longest = max(longest, source.lookBack())
-		}
-	}
-	return longest
-}
-
-// LookBack returns how much of the past the rules for which wanted is true can use.
-func (rs *Rules) LookBack(wanted func(id string) bool) time.Duration {
-	var longest time.Duration
-	for _, r := range rs.rules {
-		if wanted(r.ID) {
-			longest = max(longest, r.lookBack())
-		}
-	}
-	return longest
-}
-
-// ForShard returns the rules for an exporter that sees only a part of each actor's past, and the ids
-// of those that it turned off. In the rules that remain, history can only silence a finding, never cause one.
-func (rs *Rules) ForShard() (rules *Rules, off []string) {
-	rules = &Rules{adminGroups: rs.adminGroups}
-	for _, r := range rs.rules {
-		if r.NeedsHistory() {
-			off = append(off, r.ID)
-			continue
-		}
-		written := r.Rule
-		if written.Baseline != nil {
-			written.Baseline = &Baseline{Times: written.Baseline.Times}
-		}
-		compiled, _ := compileRule(written) // It compiled before, and has only lost a part.
-		rules.rules = append(rules.rules, compiled)
-	}
-	rules.link()
-	return rules, off
+	return rules
 }

@@ -4,8 +4,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/expr-lang/expr/vm"
-
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/memo"
 )
@@ -83,22 +81,47 @@ func (cs *Candidates) add(c *clause) {
 // Match is all that the rules can say of an event without any history.
 type Match struct {
 	view
-	clauses []*clause // those that the event meets
-	// Failures are the conditions that could not be evaluated, and so did not match.
-	Failures []Failure
+	rules    *Rules
+	hits     []hit
+	failures []Failure
 }
 
-// Failure is a rule's condition that has failed on an event. Its error may quote a parameter.
+// hit is a clause that the event meets, with the exception that keeps the event from its rule, if there is one.
+type hit struct {
+	*clause
+	exception *exception
+}
+
+// IsOf reports whether the event was matched against these rules.
+func (m *Match) IsOf(rules *Rules) bool { return m.rules == rules }
+
+// triggers yields each trigger that the event sets off, once, with the exception that covers the event.
+func (m *Match) triggers(yield func(*trigger, *exception) bool) {
+	var last *trigger
+	for _, h := range m.hits {
+		if h.trigger == last || h.hasNetwork && m.network == 0 {
+			continue
+		}
+		last = h.trigger
+		if !yield(last, h.exception) {
+			return
+		}
+	}
+}
+
+// Failure is a rule's condition that could not be evaluated on an event, which then does not match.
 type Failure struct {
 	Rule *Rule
-	Err  error
+	Err  error // It quotes the condition, and nothing of the event.
+
+	detail error // This one may quote the event.
 }
 
 // Matcher tests events against the rules' conditions. It is for one goroutine, and any number can work at once.
 type Matcher struct {
 	rules   *Rules
 	clients memo.Cache[string, uint64] // by user agent
-	vm      vm.VM
+	evaluator
 }
 
 // NewMatcher returns a Matcher for the rules.
@@ -106,8 +129,9 @@ func (rs *Rules) NewMatcher() *Matcher { return &Matcher{rules: rs} }
 
 // Match fills m, and reuses its memory. candidates must be those of the event's service and action.
 func (mr *Matcher) Match(e *audit.Event, candidates *Candidates, m *Match) {
-	m.clauses = m.clauses[:0]
-	m.Failures = nil
+	m.rules = mr.rules
+	m.hits = m.hits[:0]
+	m.failures = nil
 	mr.describe(e, candidates, &m.view)
 	outcome := slices.Index(outcomes[:], e.Outcome)
 	if outcome < 0 {
@@ -118,7 +142,7 @@ func (mr *Matcher) Match(e *audit.Event, candidates *Candidates, m *Match) {
 		if c.trigger == matched || !mr.meets(c, m) {
 			continue
 		}
-		m.clauses = append(m.clauses, c)
+		m.hits = append(m.hits, hit{c, c.trigger.rule.exceptionFor(&m.view)})
 		if !c.hasNetwork { // Otherwise the Engine may still turn it down.
 			matched = c.trigger
 		}
@@ -178,11 +202,11 @@ func (mr *Matcher) meets(c *clause, m *Match) bool {
 	if c.when == nil {
 		return true
 	}
-	result, err := mr.vm.Run(c.when, m.facts())
+	holds, err := mr.evaluate(c.when, m.facts())
 	if err != nil {
-		m.Failures = append(m.Failures, Failure{&c.trigger.rule.Rule, err})
+		m.failures = append(m.failures, Failure{&c.trigger.rule.Rule, withoutValues(err), err})
 	}
-	return result == true
+	return holds
 }
 
 func (r *rule) watches(class actorClass) bool {
@@ -192,5 +216,3 @@ func (r *rule) watches(class actorClass) bool {
 	}
 	return class == person || !r.usersOnly
 }
-
-func (r *rule) exempts(actor string) bool { return actor != "" && r.exempt.Matches(actor) }

@@ -1,6 +1,8 @@
 package detect
 
 import (
+	"math"
+	"slices"
 	"strings"
 )
 
@@ -9,7 +11,7 @@ type owner int
 
 const (
 	ofActor owner = iota
-	ofToken       // the actor's, while the event has no personal token with a week of history
+	ofToken       // the actor's, while the event has no personal token with enough history
 	ofAccount
 )
 
@@ -45,6 +47,7 @@ func (r *rule) compileNovelty(key string, sp space, names []string) (novelty, er
 		}
 		value.read = read[0]
 		n = append(n, value)
+		r.memories = append(r.memories, memory{key: uint64(value.kind), kind: value.kind})
 	}
 	return n, nil
 }
@@ -53,7 +56,7 @@ func (r *rule) compileNovelty(key string, sp space, names []string) (novelty, er
 type newness struct {
 	isNew bool
 	since hour // when the newest of the values was first seen
-	age   hour // how much history stands behind the answer
+	days  int  // of history behind the answer
 }
 
 // recall selects between learning from an event and only asking about it.
@@ -65,80 +68,84 @@ const (
 )
 
 func (n novelty) test(r *rule, v *view, mode recall) newness {
-	result := newness{isNew: true, age: never}
+	result := newness{isNew: true, days: math.MaxInt}
 	for _, value := range n {
-		first, age := value.lookUp(r, v, mode)
+		first, days := value.lookUp(r, v, mode)
 		result.isNew = result.isNew && first != never && first > v.hour-day
 		result.since = max(result.since, first)
-		result.age = min(result.age, age)
+		result.days = min(result.days, days)
 	}
 	return result
 }
 
-// lookUp returns when the event's value was first seen, or never if it has none, and the age of the history that says so.
-func (m remembered) lookUp(r *rule, v *view, mode recall) (first, age hour) {
+// lookUp returns when the event's value was first seen, or never if it has none, and the days of history that say so.
+func (m remembered) lookUp(r *rule, v *view, mode recall) (first hour, days int) {
 	en := v.engine
 	value := m.read(v)
 	if value == 0 {
 		return never, 0
 	}
 	if m.owner == ofAccount {
-		return en.firstSeenInAccount(m.kind, value, v.hour, mode), en.accountAge(r, v)
+		// The account's history has 256 parts, so that a new value does not have all of it written again.
+		part := en.shared.find(unnamed, value>>56)
+		if mode == learn {
+			part = touched(en.shared, part, value>>56, v.hour)
+		}
+		return m.firstSeen(en.shared, part, value, v, mode), en.daysKnown(r, &en.progress.account, v)
 	}
-	first = firstSeen(en.actors, v.actorHistory, m.kind, value, v.hour, mode)
+	first = m.firstSeen(en.actors, v.actorHistory, value, v, mode)
 	if m.owner == ofToken && v.tokenHistory != nil {
-		firstOfToken := firstSeen(en.tokens, v.tokenHistory, m.kind, value, v.hour, mode)
+		firstOfToken := m.firstSeen(en.tokens, v.tokenHistory, value, v, mode)
 		// A token that was made but never used has no habits to depart from.
-		if age := en.age(r, v.tokenHistory, v); age >= learningTime && v.tokenHistory.set(m.kind).reachesBack(v.hour-learningTime) {
-			return firstOfToken, age
+		days := en.daysKnown(r, v.tokenHistory, v)
+		if days >= learningDays && v.tokenHistory.set(m.kind).reachesBack(v.hour-learningDays*day, 1) {
+			return firstOfToken, days
 		}
 	}
-	return first, en.age(r, v.actorHistory, v)
+	return first, en.daysKnown(r, v.actorHistory, v)
 }
 
-// reachesBack reports whether any value was seen by the given time.
-func (s *valueSet) reachesBack(at hour) bool {
+// reachesBack reports whether as many as need of the values were seen by the given time. s may be nil.
+func (s *valueSet) reachesBack(at hour, need int) bool {
 	if s == nil {
 		return false
 	}
 	for _, seen := range s.values {
 		if seen.first <= at {
+			need--
+		}
+		if need == 0 {
 			return true
 		}
 	}
 	return false
 }
 
-func firstSeen(in *store[*history], h *history, kind uint32, value uint64, at hour, mode recall) hour {
-	if h == nil || mode == askOnly {
-		return h.firstSeen(kind, value)
+// knewMany reports whether the actor had as many as need of each of the values a week ago.
+// A monthly job is seen on few days, yet one run shows what it works on.
+func (n novelty) knewMany(r *rule, v *view, need int) bool {
+	weekAgo := v.hour.startOfDay() - learningDays*day
+	h := v.actorHistory
+	if h == nil || h.days.count(v.engine.learnsFrom(r, v), weekAgo) == 0 {
+		return false
 	}
-	first, changed := h.see(kind, value, at)
+	return !slices.ContainsFunc(n, func(m remembered) bool { return !h.set(m.kind).reachesBack(weekAgo, need) })
+}
+
+func (m remembered) firstSeen(in *store[*history], h *history, value uint64, v *view, mode recall) hour {
+	if h == nil || mode == askOnly {
+		return h.firstSeen(m.kind, value)
+	}
+	first, changed := h.see(m.kind, value, v.hour, v.staleBefore)
 	if changed {
 		in.changed(h)
 	}
 	return first
 }
 
-// firstSeenInAccount uses one of 256 parts of the account's history, so that a new value does not have all of it written again.
-func (en *Engine) firstSeenInAccount(kind uint32, value uint64, at hour, mode recall) hour {
-	part := en.shared.find(unnamed, value>>56)
-	if mode == learn {
-		part = touched(en.shared, part, value>>56, at)
-	}
-	return firstSeen(en.shared, part, kind, value, at, mode)
-}
-
-// databricksNetworks is the kind of value under which the account's history holds Databricks' own networks.
-const databricksNetworks = 0
-
-func (en *Engine) isDatabricks(network uint64) bool {
-	return en.firstSeenInAccount(databricksNetworks, network, 0, askOnly) != never
-}
-
-// remember records that the event's actor and token are active, and where Databricks' own compute logs in from.
+// remember records that the event's actor and token are active.
 func (en *Engine) remember(v *view) {
-	en.progress.advance(v.hour)
+	v.staleBefore = en.progress.advance(v.hour)
 	if v.isRefusedLogin {
 		return // Anyone can try a name or a token, so a refusal shows no activity of its owner.
 	}
@@ -148,16 +155,13 @@ func (en *Engine) remember(v *view) {
 	if v.token != 0 {
 		v.tokenHistory = touched(en.tokens, v.tokenHistory, v.token, v.hour)
 	}
-	if v.isComputeLogin && v.publicNetwork != 0 {
-		en.firstSeenInAccount(databricksNetworks, v.publicNetwork, v.hour, learn)
-	}
 }
 
 func touched(in *store[*history], h *history, group uint64, at hour) *history {
 	if h == nil {
 		h = in.get(unnamed, group)
 	}
-	if h.touch(at) {
+	if h.days.add(at) {
 		in.changed(h)
 	}
 	return h

@@ -399,7 +399,7 @@ func TestRulesOnOneEvent(t *testing.T) {
 				h := newHarness(t, rules)
 				h.see(0, spec)
 				h.expect(id, want, "on "+spec)
-				testkit.Equal(t, "conditions that failed", h.failures, 0)
+				testkit.Equal(t, "conditions that failed", len(h.failures), 0)
 				for _, f := range h.found[id] {
 					testkit.Equal(t, id, f.Rule.Severity, c.severity)
 				}

@@ -20,8 +20,15 @@ type reason struct {
 	onlyNew    bool // only events with new values were counted
 	compared   bool // the count was compared with mostBefore
 	mostBefore int
-	history    hour // how long the actor, token or account has been known
+	days       int // on which the actor, token or account has been seen
 	silence    hour
+}
+
+func (why reason) history() string {
+	if why.days == 1 {
+		return "1 day"
+	}
+	return strconv.Itoa(why.days) + " days"
 }
 
 var placeholder = regexp.MustCompile(`\{[^{}]*\}`)
@@ -32,14 +39,16 @@ var placeholders = map[string]func(f Finding, shown *audit.Event) string{
 	"{event}":   func(_ Finding, shown *audit.Event) string { return strings.TrimSuffix(shown.Sentence(), ".") },
 	"{object}":  func(_ Finding, shown *audit.Event) string { return shownObject(shown) },
 	"{address}": func(_ Finding, shown *audit.Event) string { return cmp.Or(shown.Address, "an unknown address") },
-	"{network}": func(_ Finding, shown *audit.Event) string { return shownNetwork(shown.Address) },
+	"{network}": func(_ Finding, shown *audit.Event) string { return ShownNetwork(shown.Address) },
 	"{client}": func(_ Finding, shown *audit.Event) string {
 		return cmp.Or(clientName(shown.UserAgent), "an unknown client")
 	},
-	"{count}":    func(f Finding, _ *audit.Event) string { return strconv.Itoa(f.reason.count) },
-	"{duration}": func(f Finding, _ *audit.Event) string { return inWords(f.Time.Sub(f.first)) },
-	"{history}":  func(f Finding, _ *audit.Event) string { return min(f.reason.history, retention).inWords() },
-	"{idle}":     func(f Finding, _ *audit.Event) string { return f.reason.silence.inWords() },
+	"{count}": func(f Finding, _ *audit.Event) string { return strconv.Itoa(f.reason.count) },
+	"{duration}": func(f Finding, _ *audit.Event) string {
+		return inWords(time.Duration(f.raised.millis-f.first) * time.Millisecond)
+	},
+	"{history}": func(f Finding, _ *audit.Event) string { return f.reason.history() },
+	"{idle}":    func(f Finding, _ *audit.Event) string { return f.reason.silence.inWords() },
 }
 
 func checkSentence(sentence string) error {
@@ -83,9 +92,9 @@ func (r *Rule) defaultSentence() string {
 func (f Finding) comparison() string {
 	switch why := f.reason; {
 	case why.onlyNew:
-		return "; all were new to it in " + min(why.history, retention).inWords() + " of history"
+		return "; all were new to it in " + why.history() + " of history"
 	case why.compared && why.mostBefore == 0:
-		return "; it had none in the " + min(why.history, retention).inWords() + " before"
+		return "; it had none in the " + why.history() + " before"
 	case why.compared:
 		return fmt.Sprintf("; its most before was %d in %s", why.mostBefore, inWords(time.Duration(*f.Rule.Window)))
 	}
@@ -99,7 +108,8 @@ func shownObject(shown *audit.Event) string {
 	return cmp.Or(shown.Object(), "one that the log does not name")
 }
 
-func shownNetwork(address string) string {
+// ShownNetwork names the network of an address that has been redacted.
+func ShownNetwork(address string) string {
 	if network, ok := publicNetwork(address); ok {
 		return network.String()
 	}

@@ -61,7 +61,7 @@ func TestAStepTakenAnywhere(t *testing.T) {
 		"a known address":      {[]string{usualLogin, read + "robot", usualLogin + principal}, 0},
 	} {
 		h := newHarness(t, rules)
-		h.see(0, usualLogin)
+		h.daily(7, 1, usualLogin)
 		h.see(0, read+"usual")
 		for _, spec := range c.specs {
 			h.see(10*oneDay, spec)

@@ -2,6 +2,7 @@ package detect
 
 import (
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
@@ -18,7 +19,7 @@ func compileSingle(r *rule) (kind, error) {
 	s := &single{}
 	if r.Idle != nil {
 		s.idle = hour(time.Duration(*r.Idle) / time.Hour)
-		if s.idle < learningTime || s.idle > retention {
+		if s.idle < shortestIdle || s.idle > retention {
 			return nil, errors.New("idle must be from 7d to 90d")
 		}
 		if r.By != "actor" && r.By != "token" {
@@ -33,6 +34,7 @@ func compileSingle(r *rule) (kind, error) {
 		// With the outcome in it, a refused attempt does not make the deed itself routine.
 		read := func(v *view) uint64 { return combined(hash(v.Outcome), routine, v) }
 		s.routine = novelty{{read: read, kind: shortHash(r.space.seed)}}
+		r.memories = append(r.memories, memory{key: hash(fmt.Sprint(r.ID, r.Routine)), kind: s.routine[0].kind})
 	}
 	s.novelty, err = r.compileNovelty("new", r.space, r.New)
 	return s, err
@@ -45,14 +47,14 @@ func (s *single) unusual(r *rule, v *view, mode recall) (why reason, foldDay hou
 	if s.novelty != nil {
 		seen := s.novelty.test(r, v, mode)
 		// A long silence is history enough.
-		if !seen.isNew || seen.age < learningTime && s.idle == 0 {
+		if !seen.isNew || seen.days < learningDays && s.idle == 0 {
 			return why, 0, false
 		}
-		why.history = seen.age
+		why.days = seen.days
 		foldDay = seen.since
 	}
 	if s.routine != nil {
-		if seen := s.routine.test(r, v, mode); seen.age >= learningTime {
+		if seen := s.routine.test(r, v, mode); seen.days >= learningDays {
 			if !seen.isNew {
 				return why, 0, false
 			}
@@ -78,10 +80,19 @@ func (s *single) judge(en *Engine, t *trigger, v *view) []Finding {
 			return nil
 		}
 	}
-	f := Finding{Rule: &r.Rule, Event: v.Event, Time: v.Time, IDs: []audit.Fingerprint{v.Fingerprint}, first: v.Time, reason: why}
-	f.folded = r.folds() && !en.firstOfFold(r, foldKey(r, v, foldDay), v)
+	f := newFinding(r, v, 0, v.entry())
+	f.IDs = []audit.Fingerprint{v.Fingerprint}
+	f.reason = why
+	if r.folds() {
+		f.key = foldKey(r, v, foldDay)
+		if _, isFirst := en.fold(r, f.key, v); !isFirst {
+			f.status = repeated
+		}
+	}
 	return []Finding{f}
 }
+
+func (s *single) teach(_ *Engine, t *trigger, v *view, _ *exception) { s.unusual(t.rule, v, learn) }
 
 func (s *single) isEvidence(en *Engine, t *trigger, v *view) (may, sure bool) {
 	r := t.rule

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
 )
@@ -67,19 +68,24 @@ func newStore[R record](table ledger.Table, limit int, blank func() R) *store[R]
 	return &store[R]{table: table, blank: blank, limit: limit, records: map[uint64]R{}, spaces: map[string]*space{}}
 }
 
-// load reads the table. Rows outside the given spaces are of rules that are gone, and the next save deletes them.
-func (s *store[R]) load(tx *ledger.Tx, spaces ...space) {
+// load reads the table.
+func (s *store[R]) load(tx *ledger.Tx) {
 	const groupBytes = 8
 	for key, value := range tx.From(s.table, "") {
-		i := slices.IndexFunc(spaces, func(sp space) bool { return sp.name == key[groupBytes:] })
-		if i < 0 {
-			s.deleted = append(s.deleted, key)
-			continue
-		}
-		r := s.get(spaces[i], uint64(ledger.KeyNumber(key)))
+		r := s.get(newSpace(key[groupBytes:]), uint64(ledger.KeyNumber(key)))
 		r.decode(value)
 		r.header().stored = true
 		s.measure(r)
+	}
+}
+
+// keepSpaces drops the rows of all other spaces, whose rules are gone.
+func (s *store[R]) keepSpaces(keep func(name string) bool) {
+	maps.DeleteFunc(s.spaces, func(name string, _ *space) bool { return !keep(name) })
+	for _, r := range s.records {
+		if s.spaces[r.header().space.name] == nil {
+			s.drop(r)
+		}
 	}
 }
 
@@ -93,7 +99,8 @@ func (s *store[R]) get(sp space, group uint64) R {
 		return r
 	}
 	if s.spaces[sp.name] == nil {
-		s.spaces[sp.name] = &space{sp.name, sp.seed}
+		name := strings.Clone(sp.name) // It may be a part of a stored key.
+		s.spaces[name] = &space{name, sp.seed}
 	}
 	r = s.blank()
 	*r.header() = row{space: s.spaces[sp.name], group: group}

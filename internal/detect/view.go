@@ -21,7 +21,8 @@ type view struct {
 	network      uint64   // publicNetwork, unless that is Databricks' own, which all jobs share
 	actorHistory *history // nil if there is none
 	tokenHistory *history
-	source       uint64 // while a finding takes a step of a sequence, its rule
+	staleBefore  hour     // a value that was last seen before this day is no longer known
+	source       *Finding // while a finding takes a step of a sequence
 
 	// These are worked out when they are first needed.
 	knownFacts *facts
@@ -41,3 +42,8 @@ func (v *view) object() uint64 {
 	}
 	return v.objectHash
 }
+
+func (v *view) entry() windowEntry { return windowEntry{millis: v.millis, id: v.Fingerprint} }
+
+// isWindowFinding reports whether a step is being taken by a finding of a rule with a window.
+func (v *view) isWindowFinding() bool { return v.source != nil && v.source.Rule.Window != nil }

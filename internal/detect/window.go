@@ -8,8 +8,6 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
 )
 
-const maxEpisodes = 256
-
 // windowEntry is an event in a window.
 type windowEntry struct {
 	millis int64
@@ -17,17 +15,21 @@ type windowEntry struct {
 	id     audit.Fingerprint
 }
 
-// episode is a stretch of time in which a group was over a rule's threshold. It has had its finding.
-type episode struct{ first, last int64 }
+// compare orders events by time, and those of one millisecond in a way that no order of reading changes.
+func (e windowEntry) compare(other windowEntry) int {
+	if e.millis != other.millis {
+		return cmp.Compare(e.millis, other.millis)
+	}
+	return cmp.Or(cmp.Compare(e.id.Hi, other.id.Hi), cmp.Compare(e.id.Lo, other.id.Lo))
+}
 
-// window holds one group's events under one counter. They are sorted by event
-// time, so that the order of arrival does not matter.
+// window holds one group's events under one counter. Whatever the order of a day's events, it ends up with the same entries.
 type window struct {
 	row
 	counter  *counter
-	entries  []windowEntry
-	episodes []episode // by time
-	peaks    []peak    // by day
+	entries  []windowEntry // in order
+	episodes []episode     // by time
+	peaks    []peak        // by day
 	// unsettled is the earliest day whose entries the peaks may not reflect yet.
 	unsettled hour
 	// mostValues is an upper bound on the different values in any window that ends at boundFrom
@@ -36,33 +38,47 @@ type window struct {
 	boundFrom  int64
 }
 
-// add returns the index of the new entry, or -1 if other entries make it needless.
-func (w *window) add(entry windowEntry) int {
+// effect is what an entry does to a window.
+type effect int
+
+const (
+	needless effect = iota // other entries stand for it
+	prolongs               // its value is present until later
+	raises                 // its value is present from earlier on, so a finding can be raised at it
+)
+
+// add puts an entry in its place. covered is as in coveredUntil.
+func (w *window) add(entry windowEntry, covered int64) effect {
 	w.makeRoom(entry.millis)
 	at := len(w.entries)
-	for at > 0 && w.entries[at-1].millis > entry.millis { // Its place is nearly always at the end.
+	for at > 0 && w.entries[at-1].compare(entry) > 0 { // Its place is nearly always at the end.
 		at--
 	}
 	w.entries = append(w.entries, entry)
 	copy(w.entries[at+1:], w.entries[at:])
 	w.entries[at] = entry
-	if w.counter.isDistinct {
-		return w.thin(at)
+	if !w.counter.isDistinct {
+		return raises
 	}
-	return at
+	return w.thin(at, covered)
 }
 
-// makeRoom drops a quarter of a full window, from the end that is further from millis.
+// makeRoom drops a quarter of a full window. Until it must, it spares the entries that the day of millis rests on.
 func (w *window) makeRoom(millis int64) {
-	today := hourOf(millis).startOfDay()
-	isFull := len(w.entries) >= w.counter.maxEntries
-	if isFull || today > w.unsettled {
+	c := w.counter
+	today := dayOf(millis)
+	if today > w.unsettled {
 		w.settle()
 	}
-	w.unsettled = min(w.unsettled, today)
-	if isFull {
-		w.entries = keepNear(w.entries, w.counter.maxEntries*3/4, millis, func(e windowEntry) int64 { return e.millis })
+	if len(w.entries) >= c.usualEntries {
+		unneeded := min(w.search(today.millis()-c.span), len(w.entries)-c.usualEntries*3/4)
+		w.entries = slices.Delete(w.entries, 0, unneeded)
 	}
+	if len(w.entries) >= c.maxEntries {
+		w.settle()
+		w.entries = keepNear(w.entries, c.maxEntries*3/4, millis, func(e windowEntry) int64 { return e.millis })
+	}
+	w.unsettled = min(w.unsettled, today)
 }
 
 func keepNear[T windowEntry | episode](items []T, limit int, millis int64, timeOf func(T) int64) []T {
@@ -78,55 +94,71 @@ func keepNear[T windowEntry | episode](items []T, limit int, millis int64, timeO
 }
 
 // search returns the index of the first entry from millis on.
-func (w *window) search(millis int64) int {
-	i, _ := slices.BinarySearchFunc(w.entries, millis, func(e windowEntry, millis int64) int { return cmp.Compare(e.millis, millis) })
+func (w *window) search(millis int64) int { return search(w.entries, millis) }
+
+func search(entries []windowEntry, millis int64) int {
+	i, _ := slices.BinarySearchFunc(entries, millis, func(e windowEntry, millis int64) int { return cmp.Compare(e.millis, millis) })
 	return i
 }
 
-// between returns the entries from first to last, both included. w may be nil.
+// inTime returns the entries from first to last, both included.
+func inTime(entries []windowEntry, first, last int64) []windowEntry {
+	entries = entries[search(entries, first):]
+	return entries[:search(entries, last+1)]
+}
+
+// between is inTime for the entries of w, which may be nil.
 func (w *window) between(first, last int64) []windowEntry {
 	if w == nil {
 		return nil
 	}
-	return w.entries[w.search(first):w.search(last+1)]
+	return inTime(w.entries, first, last)
 }
 
-// thin removes an entry that stands between two of its value that are no more than a span apart,
-// because any window that holds it holds one of them too. It returns the new index of the entry at, or -1.
-func (w *window) thin(at int) int {
-	before := w.sameValue(at, -1)
-	after := w.sameValue(at, +1)
-	if w.entries[at].millis < w.boundFrom {
+// lastOfDay returns the last entry on the day of millis, from millis on. w may be nil.
+func (w *window) lastOfDay(millis int64) (last windowEntry) {
+	if rest := w.between(millis, endOfDay(millis)); len(rest) > 0 {
+		return rest[len(rest)-1]
+	}
+	return last
+}
+
+// thin keeps only the first and the last entry of a value in the cell of entry at. A cell is
+// no longer than a window, so any window that holds an entry between them holds one of them too.
+func (w *window) thin(at int, covered int64) effect {
+	millis := w.entries[at].millis
+	first, last := w.counter.cell(millis, covered)
+	before := w.sameValue(at, -1, first, last)
+	after := w.sameValue(at, +1, first, last)
+	if millis < w.boundFrom {
 		w.mostValues = 0
 	} else if before < 0 && after < 0 && w.mostValues > 0 {
 		w.mostValues++
 	}
-	if w.shareWindow(before, after) {
+	switch {
+	case before >= 0 && after >= 0:
 		w.entries = slices.Delete(w.entries, at, at+1)
-		return -1
-	}
-	if after >= 0 && w.shareWindow(at, w.sameValue(after, +1)) {
+		return needless
+	case before >= 0:
+		if w.sameValue(before, -1, first, last) >= 0 {
+			w.entries = slices.Delete(w.entries, before, before+1)
+		}
+		return prolongs
+	case after >= 0 && w.sameValue(after, +1, first, last) >= 0:
 		w.entries = slices.Delete(w.entries, after, after+1)
 	}
-	if before >= 0 && w.shareWindow(w.sameValue(before, -1), at) {
-		w.entries = slices.Delete(w.entries, before, before+1)
-		at--
-	}
-	return at
+	return raises
 }
 
-func (w *window) shareWindow(i, j int) bool {
-	return i >= 0 && j >= 0 && w.entries[j].millis-w.entries[i].millis <= w.counter.span
-}
-
-// sameValue returns the next entry in a direction that has the value of entry at and is within a span of it, or -1.
-func (w *window) sameValue(at, direction int) int {
-	entry := &w.entries[at]
+// sameValue returns the next entry in a direction that has the value of entry at and lies from first to last, or -1.
+func (w *window) sameValue(at, direction int, first, last int64) int {
+	value := w.entries[at].value
 	for i := at + direction; i >= 0 && i < len(w.entries); i += direction {
-		if (w.entries[i].millis-entry.millis)*int64(direction) > w.counter.span {
+		entry := &w.entries[i]
+		if entry.millis < first || entry.millis > last {
 			break
 		}
-		if w.entries[i].value == entry.value {
+		if entry.value == value {
 			return i
 		}
 	}
@@ -138,20 +170,21 @@ func (w *window) isBelow(need int) bool {
 	return len(w.entries) < need || w.mostValues > 0 && w.mostValues < need
 }
 
-// reaching returns need entries that share a window with the time millis, or nil.
-func (w *window) reaching(need int, millis int64) []windowEntry {
+// firstReaching returns the entries of the earliest window that ends at millis or soon after, and has as many as it needs, or nil.
+// Entries up to covered do not count. need takes a window's end, and must not fall as that rises.
+func (w *window) firstReaching(millis, covered int64, need func(end int64) int) []windowEntry {
 	c := w.counter
-	if w.isBelow(need) || c.isDistinct && !w.mayReach(need, millis) {
+	least := need(millis)
+	if w.isBelow(least) || c.isDistinct && !w.mayReach(least, millis) {
 		return nil
 	}
-	// While events come in order, the window that ends here is the only one.
-	if found := c.latest(w.between(millis-c.span, millis), need); found != nil {
-		return found
+	near := w.between(max(millis-c.span, covered+1), w.reach(millis, c.span))
+	if len(near) < least {
+		return nil
 	}
-	near := w.between(millis-c.span, millis+c.span)
-	for end, count := range c.slide(near) {
-		if count >= need && near[end].millis >= millis {
-			return c.latest(near[:end+1], need)
+	for i, count := range c.slide(near) {
+		if end := near[i].millis; end >= millis && count >= least && count >= need(end) {
+			return inTime(near[:i+1], end-c.span, end)
 		}
 	}
 	return nil
@@ -169,38 +202,12 @@ func (w *window) mayReach(need int, millis int64) bool {
 	return true
 }
 
-// inEpisode reports whether an episode comes within margin of millis. w may be nil.
-func (w *window) inEpisode(millis, margin int64) bool {
-	return w != nil && slices.ContainsFunc(w.episodes, func(e episode) bool { return e.near(millis, margin) })
-}
-
-func (e episode) near(millis, margin int64) bool {
-	return e.first-margin <= millis && millis <= e.last+margin
-}
-
-// startsEpisode records that the group is over the threshold at millis, and
-// reports whether that is news: whether no known episode is within a span of it.
-func (w *window) startsEpisode(evidence []windowEntry, millis int64) bool {
-	joined := episode{min(evidence[0].millis, millis), max(evidence[len(evidence)-1].millis, millis)}
-	known := len(w.episodes)
-	w.episodes = slices.DeleteFunc(w.episodes, func(e episode) bool {
-		near := e.near(millis, w.counter.span)
-		if near {
-			joined = episode{min(joined.first, e.first), max(joined.last, e.last)}
-		}
-		return near
-	})
-	isNews := len(w.episodes) == known
-	at, _ := slices.BinarySearchFunc(w.episodes, joined, func(a, b episode) int { return cmp.Compare(a.first, b.first) })
-	w.episodes = slices.Insert(w.episodes, at, joined)
-	w.episodes = keepNear(w.episodes, maxEpisodes, millis, func(e episode) int64 { return e.first })
-	return isNews
-}
-
 // dropBefore forgets the entries before millis, once the peaks have counted them.
 func (w *window) dropBefore(millis int64) {
 	if old := w.search(millis); old > 0 {
+		unsettled := w.unsettled
 		w.settle()
+		w.unsettled = unsettled // The first event of the next day must still close this one.
 		w.entries = slices.Clone(w.entries[old:])
 	}
 }
@@ -215,7 +222,7 @@ func (w *window) latest() (millis int64) {
 		millis = w.entries[n-1].millis
 	}
 	if n := len(w.episodes); n > 0 {
-		millis = max(millis, w.episodes[n-1].last)
+		millis = max(millis, w.episodes[n-1].raised)
 	}
 	if n := len(w.peaks); n > 0 {
 		millis = max(millis, w.peaks[n-1].end)
@@ -227,7 +234,7 @@ func (w *window) expire(floor int64) (changed, left bool) {
 	before := w.bytes()
 	limit := floor - w.counter.span
 	w.dropBefore(limit)
-	w.episodes = slices.DeleteFunc(w.episodes, func(e episode) bool { return e.last < limit })
+	w.episodes = slices.DeleteFunc(w.episodes, func(e episode) bool { return e.raised < limit })
 	w.peaks = slices.DeleteFunc(w.peaks, func(p peak) bool { return p.end < floor-retention.millis() })
 	return w.bytes() != before, w.bytes() > 0
 }
@@ -244,7 +251,7 @@ func (w *window) encode(out *ledger.Writer) {
 	out.Int(int64(len(w.episodes)))
 	for _, e := range w.episodes {
 		out.Int(e.first)
-		out.Int(e.last)
+		out.Int(e.raised)
 	}
 	for _, e := range w.entries {
 		out.Int(e.millis)

@@ -14,7 +14,7 @@ const (
 	plainRule   = "rules: [{id: r, severity: low, threshold: 5, window: 1h, match: [{actions: [knock]}]}]"
 )
 
-func TestOneFindingPerBurstInAnyOrderAndAcrossRestarts(t *testing.T) {
+func TestOneFindingADayInAnyOrderAndAcrossRestarts(t *testing.T) {
 	rules := mustCompile(t, plainRule)
 	for seed := range uint64(50) {
 		var times []time.Duration
@@ -32,21 +32,45 @@ func TestOneFindingPerBurstInAnyOrderAndAcrossRestarts(t *testing.T) {
 				h.restart()
 			}
 		}
-		h.expect("r", 3, fmt.Sprint("with seed ", seed))
+		h.expect("r", 2, fmt.Sprint("with seed ", seed))
 	}
 }
 
-func TestABurstLastsWhileTheThresholdHolds(t *testing.T) {
+func TestAFindingCoversItsDayAndTheWindowAfterIt(t *testing.T) {
+	midnight := start.Truncate(oneDay).Add(oneDay).Sub(start)
 	h := newHarness(t, mustCompile(t, plainRule))
-	for minute := range 600 {
-		h.see(time.Duration(minute)*time.Minute, "door|knock")
-	}
-	h.expect("r", 1, "in ten hours over the threshold")
+	h.seeMany(100, midnight-50*time.Second, "door|knock")
+	h.expect("r", 1, "on a burst across midnight")
 	for i := range 6 {
-		h.see(11*time.Hour+time.Duration(i)*50*time.Minute, "door|knock")
+		h.see(midnight+2*time.Hour+time.Duration(i)*50*time.Minute, "door|knock")
 	}
-	h.seeMany(5, 16*time.Hour, "door|knock")
-	h.expect("r", 2, "after a trickle and another burst")
+	h.expect("r", 1, "after a trickle")
+	for minute := range 600 {
+		h.see(midnight+10*time.Hour+time.Duration(minute)*time.Minute, "door|knock")
+	}
+	h.expect("r", 2, "after ten hours over the threshold on the next day")
+}
+
+func TestABurstThatGoesOnForDaysMakesOneFinding(t *testing.T) {
+	h := newHarness(t, mustCompile(t, "rules: [{id: r, severity: low, threshold: 5, window: 1d, match: [{}]}]"))
+	for hour := range 6 * 24 {
+		h.see(time.Duration(hour)*time.Hour, "door|knock")
+		if hour%10 == 0 {
+			h.restart()
+		}
+	}
+	h.expect("r", 1, "in six days")
+	h.seeMany(5, 8*oneDay, "door|knock")
+	h.seeMany(5, 9*oneDay+time.Hour, "door|knock")
+	h.expect("r", 3, "after two more bursts, each over a window later")
+}
+
+func TestALateFileDoesNotRepeatAFindingOfTheNextDay(t *testing.T) {
+	midnight := start.Truncate(oneDay).Add(oneDay).Sub(start)
+	h := newHarness(t, mustCompile(t, plainRule))
+	h.seeMany(10, midnight, "door|knock")
+	h.seeMany(10, midnight-time.Minute, "door|knock")
+	h.expect("r", 1, "on one burst")
 }
 
 // The model tries every window over every event.
@@ -158,12 +182,12 @@ func TestOneBurstMakesOneFindingThoughBothCountsSeeIt(t *testing.T) {
 	}
 }
 
-func TestAReportedBurstOfRoutineDoesNotHideARealOne(t *testing.T) {
+func TestAReportedBurstOfRoutineDoesNotHideARealOneOnTheNextDay(t *testing.T) {
 	const routine = uc + "deleteTable|full_name_arg=etl.tmp.stage_#"
 	h := newHarness(t, mustCompile(t, ""))
 	h.daily(9, 3, routine)
 	h.seeMany(200, 9*oneDay, routine)
-	h.seeMany(60, 9*oneDay+time.Hour, uc+"deleteTable|full_name_arg=etl.gold.orders_#")
+	h.seeMany(60, 10*oneDay+time.Hour, uc+"deleteTable|full_name_arg=etl.gold.orders_#")
 	h.expect("mass_deletion", 2, "on two bursts")
 }
 

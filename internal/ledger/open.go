@@ -18,8 +18,9 @@ import (
 )
 
 // format is the version of everything stored. Raise it, with a migration, when a stored value changes its meaning.
-// Format 2 adds tables and fields to format 1, and changes none.
-const format = 2
+// Format 2 adds tables and fields to format 1, and changes none. Format 3 changes the detections'
+// history; package detect reads both forms.
+const format = 3
 
 const (
 	fileName = "ledger.db"

@@ -29,6 +29,7 @@ const (
 	LogRecords
 	LogExportErrors
 	DetectionErrors
+	DetectionExceptions
 	WindowsEvicted
 	HistoryEvicted
 	AlertsSent
@@ -63,6 +64,7 @@ const (
 	ReadingPaused
 	LedgerBytes
 	LedgerWritable
+	ReloadSuccessful
 	Shards
 	BuildInfo
 
@@ -148,7 +150,9 @@ var definitions = [metricCount]Definition{
 	LogExportErrors: {Name: "log_export_errors_total", Type: Counter,
 		Help: "Requests to the OTLP endpoint that failed."},
 	DetectionErrors: {Name: "detection_errors_total", Type: Counter, Labels: []string{"rule"},
-		Help: "Events on which a rule's condition could not be evaluated."},
+		Help: "Events on which a rule's condition could not be evaluated, or was too slow."},
+	DetectionExceptions: {Name: "detection_exceptions_total", Type: Counter, Labels: []string{"rule"},
+		Help: "Events that met a rule's conditions, and that an exception left out of it."},
 	WindowsEvicted: {Name: "detection_windows_evicted_total", Type: Counter,
 		Help: "Actors' detection windows that were dropped to keep memory bounded."},
 	HistoryEvicted: {Name: "detection_history_evicted_total", Type: Counter,
@@ -190,6 +194,7 @@ var definitions = [metricCount]Definition{
 	ReadingPaused:     {Name: "reading_paused", Type: Gauge, Help: "1 while reading waits for room in the outbox or in the archive's queue."},
 	LedgerBytes:       {Name: "ledger_bytes", Type: Gauge, Help: "Size of the state file."},
 	LedgerWritable:    {Name: "ledger_writable", Type: Gauge, Help: "0 while commits fail, as on a full disk."},
+	ReloadSuccessful:  {Name: "config_last_reload_successful", Type: Gauge, Help: "0 if the config file was refused at the last SIGHUP, so that the rules before it still run."},
 	Shards:            {Name: "shards", Type: Gauge, Help: "Number of shards that this process expects there to be."},
 	BuildInfo:         {Name: "build_info", Type: Gauge, Labels: []string{"version", "goversion"}, Help: "Always 1."},
 }

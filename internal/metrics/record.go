@@ -41,6 +41,9 @@ func (r *Registry) Consume(b *pipeline.Batch) error {
 	for _, f := range b.Findings {
 		r.Finding(f.Rule.ID, f.Rule.Severity, f.Time)
 	}
+	for _, x := range b.Excepted {
+		r.add(r.find(DetectionExceptions, x.Rule.ID), 1)
+	}
 	r.detectionTrouble(b)
 	return nil
 }
@@ -151,10 +154,9 @@ func (r *Registry) detectionTrouble(b *pipeline.Batch) {
 	for _, failure := range b.Failures {
 		rule := failure.Rule.ID
 		r.add(r.find(DetectionErrors, rule), 1)
-		if !r.failingRules[rule] {
-			r.failingRules[rule] = true
-			// The error may quote a parameter, so it stays out of the log.
-			r.opts.Log.Warn("a rule's condition fails on some events, which then do not match; events --rule shows why", "rule", rule)
+		if key := rule + failure.Err.Error(); !r.failingRules[key] {
+			r.failingRules[key] = true
+			r.opts.Log.Warn("a rule's condition fails on some events, which then do not match", "rule", rule, "err", failure.Err)
 		}
 	}
 }

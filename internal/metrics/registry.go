@@ -20,31 +20,28 @@ import (
 // Options configure a Registry.
 type Options struct {
 	settings.Metrics
-	Sources    []string
-	Classes    []string          // the user classes that the config knows
-	Severities map[string]string // of the detection rules, by id
-	MaxSeries  int
-	Hold       time.Duration // how long a series born after the baseline shows 0
-	Step       time.Duration // if set, series also keep their history at this step
-	OnePass    bool          // nobody scrapes before the end
-	Log        *slog.Logger
+	Sources   []string
+	Classes   []string // the user classes that the config knows
+	Rules     *detect.Rules
+	MaxSeries int
+	Hold      time.Duration // how long a series born after the baseline shows 0
+	Step      time.Duration // if set, series also keep their history at this step
+	OnePass   bool          // nobody scrapes before the end
+	Log       *slog.Logger
 }
 
 // NewOptions returns the Options that the settings give, for these feeds and rules.
 func NewOptions(s *settings.Settings, feeds []ingest.Feed, rules *detect.Rules, log *slog.Logger) Options {
 	opts := Options{
-		Metrics:    s.File.Metrics,
-		Classes:    s.File.Classes.Classes(),
-		MaxSeries:  int(s.MaxSeries),
-		Hold:       time.Duration(s.NewSeriesHold),
-		Severities: map[string]string{},
-		Log:        log,
+		Metrics:   s.File.Metrics,
+		Classes:   s.File.Classes.Classes(),
+		MaxSeries: int(s.MaxSeries),
+		Hold:      time.Duration(s.NewSeriesHold),
+		Rules:     rules,
+		Log:       log,
 	}
 	for _, feed := range feeds {
 		opts.Sources = append(opts.Sources, feed.Source.Name())
-	}
-	for _, rule := range rules.All() {
-		opts.Severities[rule.ID] = rule.Severity
 	}
 	return opts
 }
@@ -61,7 +58,7 @@ type Registry struct {
 	keyBuffer    []byte
 	overflows    int
 	durations    *duration.Tracker
-	failingRules map[string]bool
+	failingRules map[string]bool // by rule and cause
 
 	baseline     time.Time
 	unsaved      []*series
@@ -113,7 +110,7 @@ type values struct {
 }
 
 func newRegistry(opts Options) *Registry {
-	r := &Registry{opts: opts, counts: map[counterKey]int{}, sources: map[string]*sourceSeries{}, failingRules: map[string]bool{}}
+	r := &Registry{opts: opts, counts: map[counterKey]int{}, sources: map[string]*sourceSeries{}}
 	for m := range storedMetrics {
 		f := &family{Definition: m.Definition(), metric: m, series: map[string]*series{}}
 		if bounds, ok := opts.Buckets[f.Name]; ok {

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/detect"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/duration"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
@@ -46,19 +47,31 @@ func Load(tx *ledger.Tx, opts Options) *Registry {
 	for _, source := range opts.Sources {
 		r.addSource(source)
 	}
-	for rule, severity := range opts.Severities {
-		r.find(Detections, rule, severity)
-	}
+	r.SetRules(opts.Rules)
 	r.find(WindowsEvicted)
 	r.find(HistoryEvicted)
 	r.publishedBaseline = r.baseline
 	return r
 }
 
+// SetRules starts the rules' counters at 0, so that a first finding is a rise. Those of rules that are gone stay until a restart.
+func (r *Registry) SetRules(rules *detect.Rules) {
+	r.failingRules = map[string]bool{}
+	for _, rule := range rules.All() {
+		if s := r.find(Detections, rule.ID, rule.Severity); s.hidden {
+			s.hidden = false
+			r.markUnsaved(s)
+		}
+		if rules.HasException(rule.ID) {
+			r.find(DetectionExceptions, rule.ID)
+		}
+	}
+}
+
 // configured reports whether a series' source or rule is still in use.
 func (r *Registry) configured(f *family, labels []string) bool {
 	if f.metric == Detections {
-		return r.opts.Severities[labels[0]] == labels[1]
+		return slices.ContainsFunc(r.opts.Rules.All(), func(rule *detect.Rule) bool { return rule.ID == labels[0] && rule.Severity == labels[1] })
 	}
 	return len(labels) == 0 || f.Labels[0] != "source" || slices.Contains(r.opts.Sources, labels[0])
 }

@@ -43,6 +43,9 @@ func NewWorker(classes *audit.Classifier, rules *detect.Rules) *Worker {
 	return &Worker{Interpreter: audit.NewInterpreter(classes), rules: rules, matcher: rules.NewMatcher()}
 }
 
+// Rules returns those that the Worker matches.
+func (w *Worker) Rules() *detect.Rules { return w.rules }
+
 // KindOf returns the Kind of a service and action, given as label values.
 func (w *Worker) KindOf(service, action string) *Kind {
 	name := memo.Pair{service, action}

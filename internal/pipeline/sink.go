@@ -8,11 +8,14 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
 )
 
+// HistoryAge is the age from which an event of a first pass is history, and no news.
+const HistoryAge = time.Hour
+
 // Batch says what became of a run of records from one object.
 type Batch struct {
 	Source    string
 	Format    string // how the object is framed
-	FirstPass bool
+	FirstPass bool   // it is a part of the source's history
 	ReadAt    time.Time
 
 	Accepted   []*Event
@@ -22,9 +25,7 @@ type Batch struct {
 	// Lost counts the messages that a stream's retention removed before they were read.
 	Lost int64
 
-	Findings  []detect.Finding
-	Failures  []detect.Failure
-	Evictions detect.Evictions
+	detect.Results
 }
 
 // Sink consumes the batches. Its methods are called one at a time. It

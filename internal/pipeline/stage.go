@@ -2,6 +2,7 @@ package pipeline
 
 import (
 	"errors"
+	"sync/atomic"
 	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/detect"
@@ -19,10 +20,10 @@ const (
 // Stage does the steps that depend on earlier events. It is for one goroutine at a time.
 type Stage struct {
 	Ledger *ledger.Ledger
-	Rules  *detect.Rules // nil if nothing is to be detected
 	Seen   *seen.Set
 	Names  *names.Resolver
 
+	rules     atomic.Pointer[detect.Rules]
 	engine    *detect.Engine
 	worker    *Worker
 	temporary bool
@@ -30,8 +31,8 @@ type Stage struct {
 
 // Load returns the Stage that a ledger holds.
 func Load(l *ledger.Ledger, rules *detect.Rules) (*Stage, error) {
-	s := &Stage{Ledger: l, Rules: rules}
-	return s, s.load(namesWhileTailing)
+	s := &Stage{Ledger: l}
+	return s, s.load(rules, namesWhileTailing)
 }
 
 // Temporary returns a Stage for one pass, with a ledger that is gone when it is closed.
@@ -40,22 +41,33 @@ func Temporary(rules *detect.Rules) (*Stage, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Stage{Ledger: l, Rules: rules, temporary: true}
-	if err := s.load(namesInOnePass); err != nil {
+	s := &Stage{Ledger: l, temporary: true}
+	if err := s.load(rules, namesInOnePass); err != nil {
 		return nil, errors.Join(err, l.Close())
 	}
 	return s, nil
 }
 
-func (s *Stage) load(mostNames int) error {
-	s.worker = NewWorker(nil, s.Rules)
+func (s *Stage) load(rules *detect.Rules, mostNames int) error {
+	s.rules.Store(rules)
+	s.worker = NewWorker(nil, rules)
 	return s.Ledger.View(func(tx *ledger.Tx) {
 		s.Seen = seen.Load(s.Ledger, tx)
 		s.Names = names.Load(tx, mostNames)
-		if s.Rules != nil {
-			s.engine = detect.Load(tx, s.Rules)
+		if rules != nil {
+			s.engine = detect.Load(tx, rules)
 		}
 	})
+}
+
+// Rules returns those in force, or nil if nothing is to be detected. Any goroutine may call it.
+func (s *Stage) Rules() *detect.Rules { return s.rules.Load() }
+
+// SetRules replaces the rules of a Stage that has some, and keeps their history.
+func (s *Stage) SetRules(rules *detect.Rules) {
+	s.engine.SetRules(rules)
+	s.worker = NewWorker(nil, rules)
+	s.rules.Store(rules)
 }
 
 // WithoutRules returns a Stage that shares s's fingerprints and names, but detects nothing.
@@ -70,8 +82,11 @@ func (s *Stage) Process(events []Event, b *Batch) error {
 		return err
 	}
 	s.nameIDs(b.Accepted)
-	if s.engine != nil {
-		s.judge(b)
+	if s.engine == nil {
+		return nil
+	}
+	for _, e := range b.Accepted {
+		s.engine.Judge(&e.Event, &e.match, &b.Results)
 	}
 	return nil
 }
@@ -98,21 +113,14 @@ func (s *Stage) nameIDs(events []*Event) {
 		s.Names.Learn(&e.Event)
 	}
 	for _, e := range events {
-		if s.Names.Name(&e.Event) {
-			s.worker.Match(e) // A condition may ask for the name.
+		// A condition may ask for the name, and the rules may have changed since the event was matched.
+		if s.Names.Name(&e.Event) || s.engine != nil && !e.match.IsOf(s.worker.rules) {
+			s.Restore(e)
 		}
 	}
 }
 
-func (s *Stage) judge(b *Batch) {
-	for _, e := range b.Accepted {
-		b.Failures = append(b.Failures, e.match.Failures...)
-		b.Findings = append(b.Findings, s.engine.Judge(&e.Event, &e.match)...)
-	}
-	b.Evictions = s.engine.TakeEvictions()
-}
-
-// Restore makes an event whole again that has been kept with only its audit.Event.
+// Restore works out the Kind and the match of an event again, from its audit.Event.
 func (s *Stage) Restore(e *Event) {
 	e.Kind = s.worker.KindOf(e.Service, e.Action)
 	s.worker.Match(e)
@@ -125,6 +133,15 @@ func (s *Stage) IsEvidence(e *Event, wanted func(rule string) bool) (may, sure b
 
 // LearningLeft returns how much more history the rules need. Any goroutine may call it.
 func (s *Stage) LearningLeft() time.Duration { return s.engine.LearningLeft() }
+
+// Relearning is detect.Engine.Relearning.
+func (s *Stage) Relearning() []detect.Relearning { return s.engine.Relearning() }
+
+// KeepFinal is detect.Engine.KeepFinal.
+func (s *Stage) KeepFinal() { s.engine.KeepFinal() }
+
+// Final is detect.Engine.Final.
+func (s *Stage) Final() []detect.Finding { return s.engine.Final() }
 
 // Expire drops what no event from floor on can need.
 func (s *Stage) Expire(floor time.Time) {

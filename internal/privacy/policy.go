@@ -103,6 +103,14 @@ func (p *Policy) Identity(name string) string { return p.pseudonymOf(p.scrubbed(
 // Address returns a client's address, which has no port, as it is shown.
 func (p *Policy) Address(address string) string { return p.addressPseudonymOf(p.scrubbed(address)) }
 
+// Network returns an address or a range, as a user has written it, as it is shown. A range's length names nobody.
+func (p *Policy) Network(written string) string {
+	if address, bits, isRange := strings.Cut(written, "/"); isRange {
+		return p.Address(address) + "/" + bits
+	}
+	return p.Address((&audit.Event{Address: written}).ClientAddress())
+}
+
 // SecurableName returns the name under which a securable or a target of the given type is shown.
 func (p *Policy) SecurableName(objectType, name string) string {
 	if isPerson(objectType) {

@@ -73,6 +73,14 @@ func (ps *pseudonyms) of(prefix, value string) string {
 	return pseudonym
 }
 
+// Seal mixes the pseudonym key, if there is one, into a value that was derived from an identity or an address.
+func (p *Policy) Seal(value string) string {
+	if p.pseudonyms == nil {
+		return value
+	}
+	return p.pseudonyms.of(identityPrefix, value)
+}
+
 func (p *Policy) pseudonymOf(name string) string {
 	if p.pseudonyms == nil || name == audit.Unknown || audit.KindOfActor(name) == audit.System {
 		return name

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"regexp"
+	"reflect"
 	"slices"
 	"strings"
 
@@ -23,6 +23,10 @@ type File struct {
 	Ignore  func(*audit.Event) bool // nil if nothing is ignored
 	Metrics Metrics
 	Rules   *detect.Rules
+	// Warnings are about entries that are valid, but seldom meant. Each names the file and the line.
+	Warnings []string
+
+	written document
 }
 
 type document struct {
@@ -36,55 +40,77 @@ type document struct {
 }
 
 // LoadFile returns the defaults for an empty path.
-func LoadFile(path string) (*File, error) {
-	var doc document
+func LoadFile(path string) (file *File, err error) {
+	var content []byte
 	if path != "" {
-		content, err := os.ReadFile(path)
+		content, err = os.ReadFile(path)
 		if err != nil {
 			return nil, err
 		}
-		if err := doc.decode(bytes.NewReader(content)); err != nil {
-			return nil, fmt.Errorf("%s: %w", path, err)
-		}
 	}
-	file, err := doc.compile()
+	var doc document
+	root, err := doc.decode(content)
+	if err == nil {
+		file, err = doc.compile(root)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	for _, warning := range file.Rules.Warnings() {
+		file.Warnings = append(file.Warnings, fmt.Sprintf("%s: %v", path, placeInDetections(root, warning)))
 	}
 	return file, nil
 }
 
-var unknownField = regexp.MustCompile(`field (\S+) not found in type .*`)
+// ChangedBesidesDetections returns the other sections that differ from those of old.
+func (f *File) ChangedBesidesDetections(old *File) (sections []string) {
+	for field, value := range reflect.ValueOf(f.written).Fields() {
+		before := reflect.ValueOf(old.written).FieldByIndex(field.Index)
+		if name := keyOf(field); name != "detections" && !reflect.DeepEqual(value.Interface(), before.Interface()) {
+			sections = append(sections, name)
+		}
+	}
+	return sections
+}
 
-func (doc *document) decode(content io.Reader) error {
-	decoder := yaml.NewDecoder(content)
-	decoder.KnownFields(true)
-	err := decoder.Decode(doc)
-	if mistakes, ok := errors.AsType[*yaml.TypeError](err); ok {
-		return errors.New(unknownField.ReplaceAllString(strings.Join(mistakes.Errors, "\n"), `unknown key "$1"`))
-	} else if err != nil && !errors.Is(err, io.EOF) {
-		return err
+// decode also returns the tree, which knows the lines.
+func (doc *document) decode(content []byte) (*yaml.Node, error) {
+	root := &yaml.Node{}
+	decoder := yaml.NewDecoder(bytes.NewReader(content))
+	if err := decoder.Decode(root); errors.Is(err, io.EOF) {
+		return root, nil
+	} else if err != nil {
+		return nil, err
 	}
 	var second map[string]yaml.Node
 	_ = decoder.Decode(&second) // Only a document with content matters.
 	if len(second) > 0 {
-		return errors.New("it has a second document after ---; put everything in one")
+		return nil, errors.New("it has a second document after ---; put everything in one")
 	}
-	return nil
+	if err := checkShape(root, reflect.TypeFor[document]()); err != nil {
+		return nil, err
+	}
+	return root, root.Decode(doc)
 }
 
-func (doc *document) compile() (file *File, err error) {
-	file = &File{Metrics: doc.Metrics, Ignore: ignoring(doc.Ignore.Services, doc.Ignore.Actions)}
+// placeInDetections adds the line to an error of package detect.
+func placeInDetections(root *yaml.Node, err error) error {
+	mistake, _ := errors.AsType[detect.Mistake](err)
+	return fmt.Errorf("line %d: detections: %w", lineOf(root, append([]string{"detections"}, mistake.Path...)), err)
+}
+
+func (doc *document) compile(root *yaml.Node) (file *File, err error) {
+	file = &File{Metrics: doc.Metrics, Ignore: ignoring(doc.Ignore.Services, doc.Ignore.Actions), written: *doc}
 	file.Classes, err = audit.NewClassifier(doc.UserClasses)
 	if err != nil {
-		return nil, fmt.Errorf("user_classes: %w", err)
+		return nil, fmt.Errorf("line %d: user_classes: %w", lineOf(root, []string{"user_classes"}), err)
 	}
 	if err := doc.Metrics.Validate(); err != nil {
-		return nil, fmt.Errorf("metrics.%w", err)
+		return nil, fmt.Errorf("line %d: metrics.%w", lineOf(root, []string{"metrics"}), err)
 	}
 	file.Rules, err = detect.Compile(doc.Detections)
 	if err != nil {
-		return nil, fmt.Errorf("detections: %w", err)
+		return nil, placeInDetections(root, err)
 	}
 	return file, nil
 }

@@ -4,7 +4,8 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strings"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
 
 // Metrics is the metrics section of the config file.
@@ -29,12 +30,12 @@ var (
 func (m Metrics) Validate() error {
 	for _, label := range m.DropLabels {
 		if !slices.Contains(droppableLabels, label) {
-			return fmt.Errorf("drop_labels: %q is not one of %s", label, strings.Join(droppableLabels, ", "))
+			return fmt.Errorf("drop_labels: %w", text.NotOneOf(label, droppableLabels))
 		}
 	}
 	for name, bounds := range m.Buckets {
 		if !slices.Contains(histograms, name) {
-			return fmt.Errorf("buckets: %q is not one of %s", name, strings.Join(histograms, ", "))
+			return fmt.Errorf("buckets: %w", text.NotOneOf(name, histograms))
 		}
 		if len(bounds) == 0 {
 			return fmt.Errorf("buckets: %s needs at least one bound", name)

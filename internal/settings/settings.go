@@ -34,6 +34,7 @@ type Settings struct {
 	AlertmanagerURL        List `flag:"alertmanager-url" in:"serve demo check" split_words:"true" usage:"~URL~ of an Alertmanager to send findings to; repeatable"`
 	AlertmanagerConfigFile Text `flag:"alertmanager-config-file" in:"serve demo check" split_words:"true" usage:"Prometheus HTTP client ~file~ with TLS and authentication for Alertmanager"`
 	AlertSeverity          Text `flag:"alert-severity" in:"serve demo" split_words:"true" default:"high" usage:"least ~severity~ of the findings that go to Alertmanager"`
+	AlertLabel             List `flag:"alert-label" in:"serve demo" split_words:"true" usage:"~name=value~ to add to every alert, for routing; repeatable"`
 
 	Archive          Text     `flag:"archive" in:"serve check" usage:"folder, s3://, gs:// or azblob:// ~address~ in which to keep the audit tables"`
 	ArchiveInterval  Duration `flag:"archive-interval" in:"serve" split_words:"true" default:"15m" usage:"~duration~ between writes to the archive"`

@@ -6,11 +6,13 @@ import (
 	"log/slog"
 	"math"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/dustin/go-humanize"
+	"github.com/prometheus/common/model"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
@@ -48,6 +50,22 @@ func (l List) Split() (items List) {
 	return items
 }
 
+// Labels reads items of the form name=value. taken has the names that are in use already.
+func (l List) Labels(taken ...string) (map[string]string, error) {
+	labels := map[string]string{}
+	for _, item := range l {
+		name, value, _ := strings.Cut(item, "=")
+		switch {
+		case value == "" || !model.LegacyValidation.IsValidLabelName(name) || strings.HasPrefix(name, "__") || !model.LabelValue(value).IsValid():
+			return nil, fmt.Errorf("%q is not name=value, such as job=databricks-audit", item)
+		case slices.Contains(taken, name) || labels[name] != "":
+			return nil, fmt.Errorf("they already have a label %q", name)
+		}
+		labels[name] = value
+	}
+	return labels, nil
+}
+
 // Duration is a length of time, with days and weeks too.
 type Duration time.Duration
 
@@ -78,11 +96,9 @@ func (i *Instant) Set(s string) error {
 		i.Time = time.Now().Add(-time.Duration(age)).UTC().Truncate(time.Millisecond)
 		return nil
 	}
-	for _, layout := range []string{time.DateOnly, time.RFC3339, "2006-01-02T15:04:05", "2006-01-02T15:04Z07:00", "2006-01-02T15:04"} {
-		if t, err := time.Parse(layout, strings.Replace(s, " ", "T", 1)); err == nil {
-			i.Time = t.UTC()
-			return nil
-		}
+	if t, ok := text.ParseTime(s); ok {
+		i.Time = t
+		return nil
 	}
 	return fmt.Errorf("%q is not a date (2026-01-31), an RFC 3339 time, an age (30d) or all", s)
 }

@@ -14,3 +14,12 @@ func ParseAddress(s string) (address netip.Addr, public bool) {
 	address = address.Unmap()
 	return address, err == nil && address.IsGlobalUnicast() && !address.IsPrivate() && !sharedAddressSpace.Contains(address)
 }
+
+// ParseNetwork reads a CIDR range, or one address as a range that holds only it.
+func ParseNetwork(s string) (netip.Prefix, bool) {
+	if address, _ := ParseAddress(s); address.IsValid() {
+		return netip.PrefixFrom(address, address.BitLen()), true
+	}
+	network, err := netip.ParsePrefix(s)
+	return network.Masked(), err == nil
+}

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/detect"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/metrics"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
@@ -31,7 +32,7 @@ func writerTo(t *testing.T, folder string, limit int64) (*Writer, *strings.Build
 	}
 	Must(t, state.View(func(tx *ledger.Tx) {
 		policy := privacy.NewPolicy(privacy.Safe, nil)
-		w.Queue = Load(state, tx, Options{Limit: limit, Mode: privacy.Safe, Policy: policy, Metrics: metrics.Load(tx, metrics.Options{})})
+		w.Queue = Load(state, tx, Options{Limit: limit, Mode: privacy.Safe, Policy: policy, Metrics: metrics.Load(tx, metrics.Options{Rules: &detect.Rules{}})})
 	}))
 	return w, log
 }

@@ -31,7 +31,7 @@ type Site struct {
 	Gatherer prometheus.Gatherer
 	Metrics  *metrics.Registry
 	Activity *Activity
-	Rules    *detect.Rules
+	Rules    func() *detect.Rules
 	Status   func() ingest.Status
 	Outbox   *logs.Outbox // nil if no log records are sent
 	Delays   []Delay      // of the other outputs

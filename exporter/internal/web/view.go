@@ -127,7 +127,7 @@ func ranking(counts map[page.Rank]int64) (rows []page.Rank) {
 func (v *view) addFindings() {
 	counts := map[string]int64{}
 	v.Metrics.Each(metrics.Detections, func(label func(string) string, value float64) { counts[label("rule")] += int64(value) })
-	for _, rule := range v.Rules.All() {
+	for _, rule := range v.Rules().All() {
 		if n := counts[rule.ID]; n > 0 {
 			v.Findings += n
 			v.Fired = append(v.Fired, firedRule{rule, n})

@@ -70,7 +70,6 @@
   window: 1h
   distinct: [attempt]
   baseline: {times: 3}
-  fold: [actor]
   match:
     - actions: *logins
       outcomes: [denied]

@@ -4,14 +4,14 @@ import (
 	"fmt"
 	"io"
 	"iter"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
 
-	"github.com/prometheus/common/model"
-
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/metrics"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/settings"
 )
 
 var escaper = strings.NewReplacer(`\`, `\\`, `"`, `\"`, "\n", `\n`)
@@ -19,23 +19,16 @@ var escaper = strings.NewReplacer(`\`, `\\`, `"`, `\"`, "\n", `\n`)
 func pair(name, value string) string { return name + `="` + escaper.Replace(value) + `"` }
 
 // parseLabels turns name=value settings into label pairs.
-func parseLabels(settings []string) (pairs []string, err error) {
+func parseLabels(written settings.List) (pairs []string, err error) {
 	taken := []string{"le"}
 	for _, d := range metrics.EventDefinitions() {
 		taken = append(taken, d.Labels...)
 	}
-	for _, setting := range settings {
-		name, value, _ := strings.Cut(setting, "=")
-		switch {
-		case value == "" || !model.LegacyValidation.IsValidLabelName(name) || strings.HasPrefix(name, "__") || !model.LabelValue(value).IsValid():
-			return nil, fmt.Errorf("%q is not name=value, such as job=databricks-audit", setting)
-		case slices.Contains(taken, name):
-			return nil, fmt.Errorf("the series already have a label %q", name)
-		}
-		taken = append(taken, name)
-		pairs = append(pairs, pair(name, value))
+	labels, err := written.Labels(taken...)
+	for _, name := range slices.Sorted(maps.Keys(labels)) {
+		pairs = append(pairs, pair(name, labels[name]))
 	}
-	return pairs, nil
+	return pairs, err
 }
 
 // write writes the registry's histories from first to last, with the extra label pairs.

@@ -28,6 +28,12 @@ func Run(ctx context.Context, env command.Env) error {
 		return err
 	}
 	c := &checker{List: &checklist.List{Out: env.Stdout}}
+	if len(env.File.Warnings) > 0 {
+		c.Heading("config file")
+	}
+	for _, warning := range env.File.Warnings {
+		c.Warn("detections", warning)
+	}
 	for _, feed := range feeds {
 		c.feed(ctx, feed, wholeBucket(ctx, feed.Source.Name(), opts))
 	}

@@ -134,7 +134,7 @@ func (s *scan) prepare(events []pipeline.Event) []pipeline.Event {
 	}
 	worker, ok := s.workers.Get().(*pipeline.Worker)
 	if !ok {
-		worker = pipeline.NewWorker(config.Classes, s.pass.Stage.Rules)
+		worker = pipeline.NewWorker(config.Classes, s.pass.Stage.Rules())
 	}
 	defer s.workers.Put(worker)
 	var logged audit.Event

@@ -31,12 +31,15 @@ func Report(ctx context.Context, env command.Env) error {
 	return pass.Run(ctx, env, env.File.Rules, func(p *pass.Pass) error {
 		return files.WriteTo(string(env.Output), env.Stdout, func(out io.Writer) error {
 			builder := report.NewBuilder(filter, policy, cmp.Or(int(env.Limit), limit))
-			err := selection.Select(ctx, p, selection.Options{Filter: filter, LateNames: true, Events: builder.Events, Found: builder.Finding})
+			err := selection.Select(ctx, p, selection.Options{
+				Filter: filter, LateNames: true, Events: builder.Events, Found: builder.Finding, Excepted: builder.Excepted,
+			})
 			if err != nil {
 				return err
 			}
 			r := builder.Report()
 			r.Filters = slices.Concat(period(env), filter.Text)
+			r.Exceptions = builder.Exceptions(env.File.Rules.Exceptions())
 			r.Rejected = p.Rejected()
 			r.Unreadable = p.Unreadable()
 			r.Notes = p.Caveats()

@@ -19,10 +19,10 @@ func EveryRule(string) bool { return true }
 // LearningStart returns the time from which the wanted rules must see events to
 // judge those from --since on. It is zero if they need no earlier events.
 func (p *Pass) LearningStart(wanted func(rule string) bool) time.Time {
-	if p.Stage.Rules == nil {
+	if p.Stage.Rules() == nil {
 		return time.Time{}
 	}
-	lookBack := min(p.Stage.Rules.LookBack(wanted), time.Duration(p.Settings.Learn))
+	lookBack := min(p.Stage.Rules().LookBack(wanted), time.Duration(p.Settings.Learn))
 	if p.Since.Time.IsZero() || lookBack == 0 {
 		return time.Time{}
 	}

@@ -33,6 +33,11 @@ type Pass struct {
 // ErrIncomplete if run succeeded but some input could not be read.
 func Run(ctx context.Context, env command.Env, rules *detect.Rules, run func(*Pass) error) (err error) {
 	p := &Pass{Env: env, messages: newMessages(env.Stderr)}
+	if rules != nil {
+		for _, warning := range env.File.Warnings {
+			p.Note("warning: " + warning)
+		}
+	}
 	p.Feeds, err = p.Open(ctx, ingest.Narrowing{})
 	if err != nil {
 		return err

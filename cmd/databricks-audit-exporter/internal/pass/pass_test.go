@@ -87,7 +87,7 @@ func TestEachKindOfEvictionIsNamedOnce(t *testing.T) {
 	var messages strings.Builder
 	Must(t, pass.Run(t.Context(), command.Env{Settings: parsed, Stderr: &messages}, nil, func(p *pass.Pass) error {
 		for range 3 {
-			p.Watch(&pipeline.Batch{Evictions: detect.Evictions{Windows: 1, Histories: 1}})
+			p.Watch(&pipeline.Batch{Results: detect.Results{Evictions: detect.Evictions{Windows: 1, Histories: 1}}})
 		}
 		Equal(t, "caveats for the report", len(p.Caveats()), 2)
 		return nil

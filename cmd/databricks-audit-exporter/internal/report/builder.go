@@ -8,6 +8,7 @@ import (
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/selection"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/detect"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/page"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/privacy"
@@ -34,6 +35,7 @@ type Builder struct {
 	denials, lifecycle topRows[Entry]
 	grants             topRows[Grant]
 	findings           findingLists
+	excepted           map[*detect.Exception]int64
 }
 
 type (
@@ -62,6 +64,7 @@ func NewBuilder(filter *selection.Filter, policy *privacy.Policy, limit int) *Bu
 		access:     map[accessKey]*Access{},
 		sharing:    map[string]*Sharing{},
 		findings:   newFindingLists(),
+		excepted:   map[*detect.Exception]int64{},
 	}
 	if filter.OfIdentity() || filter.OfSecurable() {
 		b.timeline = &topRows[Entry]{}

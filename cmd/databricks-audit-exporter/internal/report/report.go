@@ -46,6 +46,7 @@ type Report struct {
 	FindingGroups List[FindingGroup]  `json:"finding_groups"`
 	ByActor       List[ActorFindings] `json:"findings_by_actor"`
 	ByRule        []Tally             `json:"findings_by_rule"`
+	Exceptions    []Exception         `json:"exceptions,omitempty"`
 }
 
 // List is cut when Total is above the number of Rows.
@@ -162,4 +163,14 @@ type ActorFindings struct {
 	Low      int64    `json:"low"`
 	Info     int64    `json:"info"`
 	Rules    []string `json:"rules"`
+}
+
+// Exception is one of the config file's, and what it did in the period.
+type Exception struct {
+	Number int      `json:"number"` // its place in the config file, from 1
+	Rules  []string `json:"rules"`
+	Covers string   `json:"covers"`
+	Reason string   `json:"reason"`
+	Events int64    `json:"events"` // that it left out of at least one rule
+	Ended  bool     `json:"ended"`
 }

@@ -54,13 +54,17 @@ func (r *Report) sections() []section {
 	if r.Findings.Total > r.FindingGroups.Total {
 		findings.Note = text.Count(r.Findings.Total) + " with repeats; grouped, " + findings.Note
 	}
-	all := []section{
-		findings,
+	all := []section{findings}
+	if len(r.Exceptions) > 0 {
+		all = append(all, newSection("exceptions", "Exceptions", "first", List[Exception]{int64(len(r.Exceptions)), r.Exceptions},
+			"No.:number", "Events left out:number", "Note", "Rules", "Covers", "Reason"))
+	}
+	all = append(all,
 		newSection("flagged", "Actors by their findings", "top", r.ByActor,
 			"Actor", "Critical:number", "High:number", "Medium:number", "Low:number", "Info:number", "Rules"),
 		newSection("access", "Who read and wrote what", "busiest", r.Access,
 			"Securable", "Type", "Actor", "Reads:number", "Writes:number", first, last),
-	}
+	)
 	if r.Addresses != nil {
 		all = append(all, newSection("addresses", "Addresses and clients", "newest", *r.Addresses,
 			"Address", "Client", "Actor", events, denied, first, last))

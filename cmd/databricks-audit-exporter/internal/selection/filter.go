@@ -54,7 +54,7 @@ func newFilter(s *settings.Settings, shared *lockedPolicy) (*Filter, error) {
 	policy := shared.policy
 	flags := flagReader{}
 	users := flags.read("user", s.User, policy.Identity)
-	addresses := flags.read("address", s.Address, func(value string) string { return shownAddress(policy, value) })
+	addresses := flags.read("address", s.Address, func(value string) string { return policy.Network(value) })
 	f := &Filter{
 		users:      newUserFilter(users, shared),
 		sessions:   text.NewGlob(flags.read("session", s.Session, policy.Text)...),

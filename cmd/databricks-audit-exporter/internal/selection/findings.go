@@ -32,14 +32,14 @@ type heldFinding struct {
 // A finding is shown if the event that completed it passes the filter.
 // Under --securable, any of the events behind it will do.
 type findings struct {
-	pass   *pass.Pass
-	filter *Filter
-	report func(Finding) // nil if only the events behind findings are asked for
-	policy *privacy.Policy
+	pass     *pass.Pass
+	filter   *Filter
+	report   func(Finding)           // nil if only the events behind findings are asked for
+	excepted func(*detect.Exception) // may be nil
+	policy   *privacy.Policy
 
 	held   []heldFinding
 	denied map[audit.Fingerprint]bool // has the selected events that a held finding may rest on
-	failed map[*detect.Rule]bool
 
 	// These are nil unless the findings come from an archive.
 	archivedEvents map[audit.Fingerprint]bool
@@ -52,12 +52,12 @@ func newFindings(p *pass.Pass, opts Options) (*findings, error) {
 		return nil, err
 	}
 	f := &findings{
-		pass:   p,
-		filter: opts.Filter,
-		report: opts.Found,
-		policy: policy,
-		denied: map[audit.Fingerprint]bool{},
-		failed: map[*detect.Rule]bool{},
+		pass:     p,
+		filter:   opts.Filter,
+		report:   opts.Found,
+		excepted: opts.Excepted,
+		policy:   policy,
+		denied:   map[audit.Fingerprint]bool{},
 	}
 	return f, nil
 }
@@ -99,25 +99,58 @@ func (f *findings) hasArchived(actor string) bool {
 	return f.archivedActors[strings.ToLower(actor)] != nil && (f.filter.users.names.Empty() || f.filter.users.matches(actor))
 }
 
+// begin is called when the rules have learned, and the period's events are about to come.
+func (f *findings) begin() {
+	if f != nil && f.judges() {
+		f.pass.Stage.KeepFinal()
+	}
+}
+
+// judges reports whether findings are asked for, and come from the rules.
+func (f *findings) judges() bool { return f.report != nil && !f.fromArchive() }
+
 // consume takes what the rules have made of a batch.
 func (f *findings) consume(b *pipeline.Batch) {
 	for _, failure := range b.Failures {
-		if !f.failed[failure.Rule] {
-			f.failed[failure.Rule] = true
-			f.pass.Note(fmt.Sprintf("rule %s fails on some events, which then do not match: %s", failure.Rule.ID, f.policy.Text(failure.Err.Error())))
-		}
+		f.pass.Caveat(fmt.Sprintf("the condition of rule %s fails on some events, which then do not match: %v", failure.Rule.ID, failure.Err))
 	}
-	if f.report == nil || f.fromArchive() {
-		return
+	if f.excepted != nil {
+		f.countExcepted(b.Excepted)
 	}
 	for _, found := range b.Findings {
-		switch {
-		case !f.filter.rules.Allows(found.Rule.ID):
-		case f.filter.OfSecurable():
-			f.held = append(f.held, heldFinding{found.Explain(f.policy), found.Event.Fingerprint, found.IDs})
-		case f.filter.allows(found.Event):
-			f.report(Finding{found.Explain(f.policy), found.Event.Outcome == audit.Denied})
+		if f.judges() && !found.MayChange() {
+			f.take(found)
 		}
+	}
+}
+
+// countExcepted tells of each selected event once for each exception, however many rules it was left out of.
+func (f *findings) countExcepted(all []detect.Excepted) {
+	var event *audit.Event
+	var told []*detect.Exception
+	for _, left := range all {
+		if !f.filter.rules.Allows(left.Rule.ID) || !f.filter.allows(left.Event) || !f.filter.securables.allows(left.Event) {
+			continue
+		}
+		if left.Event != event {
+			event, told = left.Event, told[:0]
+		}
+		for _, x := range left.Exceptions {
+			if !slices.Contains(told, x) {
+				told = append(told, x)
+				f.excepted(x)
+			}
+		}
+	}
+}
+
+func (f *findings) take(found detect.Finding) {
+	switch {
+	case !f.filter.rules.Allows(found.Rule.ID):
+	case f.filter.OfSecurable():
+		f.held = append(f.held, heldFinding{found.Explain(f.policy), found.Event.Fingerprint, found.IDs})
+	case f.filter.allows(found.Event):
+		f.report(Finding{found.Explain(f.policy), found.Event.Outcome == audit.Denied})
 	}
 }
 
@@ -153,8 +186,14 @@ func (f *findings) selected(events []*pipeline.Event) {
 	}
 }
 
-// finish reports the held findings whose events were selected.
+// finish reports the findings that could still change, and the held ones whose events were selected.
 func (f *findings) finish() {
+	if f.judges() {
+		for _, found := range f.pass.Stage.Final() {
+			f.pass.Stage.Names.Name(found.Event)
+			f.take(found)
+		}
+	}
 	for _, finding := range f.held {
 		candidates := []audit.Fingerprint{finding.completedBy}
 		if f.filter.OfSecurable() && periodOf(f.pass).Contains(finding.Time) {

@@ -85,7 +85,7 @@ func newAddressFilter(values []string, policy *lockedPolicy) (addressFilter, err
 			f.policy = policy
 			continue
 		}
-		network, ok := parseNetwork(value)
+		network, ok := text.ParseNetwork(withoutPort(value))
 		if !ok {
 			return f, fmt.Errorf("%q is not an address such as 192.0.2.10, or a range such as 192.0.2.0/24", value)
 		}
@@ -98,15 +98,6 @@ func newAddressFilter(values []string, policy *lockedPolicy) (addressFilter, err
 		}
 	}
 	return f, nil
-}
-
-// parseNetwork reads a CIDR range, or one address as a range that holds only it.
-func parseNetwork(value string) (netip.Prefix, bool) {
-	if address, ok := parseAddress(value); ok {
-		return netip.PrefixFrom(address, address.BitLen()), true
-	}
-	network, err := netip.ParsePrefix(value)
-	return network.Masked(), err == nil
 }
 
 func parseAddress(value string) (netip.Addr, bool) {
@@ -127,13 +118,4 @@ func (f addressFilter) matches(logged string) bool {
 	}
 	address, ok := parseAddress(logged)
 	return ok && slices.ContainsFunc(f.ranges, func(network netip.Prefix) bool { return network.Contains(address) })
-}
-
-// shownAddress keeps the length of a range, which names nobody.
-func shownAddress(policy *privacy.Policy, value string) string {
-	address, bits, isRange := strings.Cut(value, "/")
-	if isRange {
-		return policy.Address(address) + "/" + bits
-	}
-	return policy.Address(withoutPort(value))
 }

@@ -35,7 +35,7 @@ func (s *selection) scope() detect.Scope {
 	if s.findings == nil {
 		return detect.OneEvent
 	}
-	return s.pass.Stage.Rules.Scope(s.Filter.rules.Allows)
+	return s.pass.Stage.Rules().Scope(s.Filter.rules.Allows)
 }
 
 // narrowing returns the flags that a source may apply. Rules that count events must see those that

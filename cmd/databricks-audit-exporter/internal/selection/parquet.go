@@ -42,6 +42,7 @@ func (s *selection) readParquet(ctx context.Context, d *dataset.Dataset) error {
 			return err
 		}
 	}
+	s.findings.begin()
 	return d.Read(ctx, s.pass, dataset.Scan{
 		Conditions: s.conditions(),
 		Brief:      s.Brief && !s.needsDetails(d, own),
@@ -94,6 +95,10 @@ func (s *selection) prepareFindings(ctx context.Context, d *dataset.Dataset, own
 		return s.learnFromParquet(ctx, nil)
 	}
 	s.findings.useArchived(archived)
+	if s.Excepted != nil && len(s.pass.File.Rules.Exceptions()) > 0 {
+		s.pass.Caveat("the findings are those that the archive holds, which the config's exceptions do not change; " +
+			"read the raw logs to see the findings that would remain")
+	}
 	if s.Filter.rules.Empty() || len(s.findings.held) == 0 {
 		return nil
 	}

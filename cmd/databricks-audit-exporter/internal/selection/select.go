@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/pass"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/detect"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/table"
 )
@@ -22,6 +23,8 @@ type Options struct {
 	Page func(*Page) error
 	// Found is optional, and gets the findings.
 	Found func(Finding)
+	// Excepted is optional, and is called for each event that an exception leaves out of any rule.
+	Excepted func(*detect.Exception)
 }
 
 // Select reads the sources and hands on what passes the filter.
@@ -55,6 +58,7 @@ func (s *selection) readLogs(ctx context.Context) error {
 	if err := s.pass.Learn(ctx, s.Filter.rules.Allows); err != nil {
 		return err
 	}
+	s.findings.begin()
 	if err := s.pass.Read(ctx, pipeline.SinkFunc(s.consume)); err != nil || !narrowed {
 		return err
 	}

@@ -39,7 +39,7 @@ func newSelection(p *pass.Pass, opts Options) (s *selection, err error) {
 		wantedIDs:   map[string]bool{},
 		page:        &Page{},
 	}
-	if p.Stage.Rules != nil {
+	if p.Stage.Rules() != nil {
 		s.findings, err = newFindings(p, opts)
 	}
 	return s, err

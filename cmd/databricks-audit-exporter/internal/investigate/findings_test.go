@@ -1,0 +1,71 @@
+package investigate_test
+
+import (
+	"encoding/json"
+	"fmt"
+	"math/rand/v2"
+	"regexp"
+	"slices"
+	"testing"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/report"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/rig"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
+	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
+)
+
+// Each of these files holds a share of every day, which is the worst order for the rules.
+func TestTheSameFilesGiveTheSameReport(t *testing.T) {
+	company := simulate.NewCompany(1, rig.LastDay)
+	events := company.OrdinaryWork()
+	for _, attack := range company.Attacks() {
+		events = append(events, attack.Events...)
+	}
+	rand.New(rand.NewPCG(1, 1)).Shuffle(len(events), func(i, j int) { events[i], events[j] = events[j], events[i] })
+	var sources []string
+	for part := range slices.Chunk(events, len(events)/3+1) {
+		dir := t.TempDir()
+		for file := range slices.Chunk(part, len(part)/4+1) {
+			WriteFile(t, dir, file[0].RequestID+".json", Lines(file...))
+		}
+		sources = append(sources, dir)
+	}
+	run := func() string {
+		written := rig.Results(t, "report", append(sources, "--format=json")...)
+		return regexp.MustCompile(`"generated": ".*"`).ReplaceAllString(written, "")
+	}
+	first := run()
+	Contains(t, first, "mass_deletion")
+	for range Rounds(2, 5) {
+		Equal(t, "the report is the same", run() == first, true)
+	}
+}
+
+func TestAReportTriesExceptionsOnThePast(t *testing.T) {
+	account := simulate.NewAccount(1, 1)
+	var events []simulate.Event
+	for _, name := range []string{"tmp_1", "tmp_2", "tmp_3", "sales"} {
+		e := account.Event(rig.LastDay, "unityCatalog", "deleteCatalog", "name_arg", name)
+		e.Actor = "ann@example.com"
+		events = append(events, e)
+	}
+	args := []string{rig.FileOf(t, events...), rig.ConfigFile(t, `
+detections:
+  exceptions:
+    - {rules: [catalog_deleted, mass_deletion], objects: [tmp_*], reason: tests}
+    - {rules: ["*"], actors: [ann@example.com], objects: [tmp_1], until: 2026-04-01, reason: "<b>ann@example.com</b> asked"}
+    - {rules: [table_sweep], networks: [198.51.100.0/24], reason: gone}`)}
+
+	var r report.Report
+	Must(t, json.Unmarshal([]byte(rig.Results(t, "report", append(args, "--format=json")...)), &r))
+	Equal(t, "findings", r.Findings.Total, 1)
+	var rows []string
+	for _, x := range r.Exceptions {
+		rows = append(rows, fmt.Sprint(x.Number, x.Events, x.Ended))
+	}
+	Equal(t, "exceptions", fmt.Sprintf("%q", rows), `["1 3 false" "2 1 true" "3 0 false"]`)
+	Contains(t, rig.Results(t, "report", args...), "EXCEPTIONS (3)", "has ended", "matches nothing", "objects tmp_*")
+
+	key := WriteFile(t, t.TempDir(), "key", []byte("0123456789abcdef"))
+	Lacks(t, rig.Results(t, "report", append(args, "--format=html", "--pseudonym-key-file", key)...), "ann@", "198.51.100", "<b>id-")
+}
