@@ -64,18 +64,23 @@ func TestAFindingReachesAWebhookThroughAnOutageAndKills(t *testing.T) {
 }
 
 func TestTheEvidenceCommandRunsInAShell(t *testing.T) {
-	dir := filepath.Join(t.TempDir(), "the team's logs")
-	e := simulate.NewAccount(1, 1).Event(time.Now(), "accounts", "setAccountAdmin", "targetUserName", "bob@example.com")
-	e.Actor = `o'neil $(echo x) "y"@example.com`
-	WriteFile(t, dir, "audit.json", Lines(e))
-	inbox := NewInbox[[]Alert](t)
-	serve(t, nil, dir, "--alertmanager-url", inbox.URL)
-	evidence := inbox.Await(t, 1)[0][0].Annotations["evidence"]
-	shown := succeed(t, "sh", "-c", "PATH="+filepath.Dir(binary)+" "+evidence+" --format jsonl")
-	Contains(t, shown, e.RequestID)
+	for _, actor := range []string{
+		`o'neil $(echo x) "y"@example.com`, "tab\tand\nline, \u202e\x7f@example.com", " padded ", strings.Repeat("ü", 3000) + "@example.com",
+	} {
+		dir := filepath.Join(t.TempDir(), "the team's logs")
+		e := simulate.NewAccount(1, 1).Event(time.Now(), "accounts", "setAccountAdmin", "targetUserName", "bob@example.com")
+		e.Actor = actor
+		WriteFile(t, dir, "audit.json", Lines(e))
+		inbox := NewInbox[[]Alert](t)
+		serve(t, nil, dir, "--alertmanager-url", inbox.URL)
+
+		evidence := inbox.Await(t, 1)[0][0].Annotations["evidence"]
+		shown := succeed(t, "sh", "-c", "PATH="+filepath.Dir(binary)+" "+evidence+" --format jsonl")
+		Contains(t, shown, e.RequestID)
+	}
 }
 
-func TestTheManualsSlackExampleKeepsTextAsText(t *testing.T) {
+func TestTheManualsSlackExampleKeepsTextAsTextAndRepeatsNothing(t *testing.T) {
 	type slackMessage struct {
 		Attachments []struct {
 			Title, Text string
@@ -88,15 +93,21 @@ func TestTheManualsSlackExampleKeepsTextAsText(t *testing.T) {
 	alertmanager := NewAlertmanager(t)
 	alertmanager.Start(t, strings.NewReplacer(
 		"/etc/alertmanager/slack-webhook-url", WriteFile(t, t.TempDir(), "url", []byte(slack.URL)),
-		"group_wait: 10s", "group_wait: 0s",
+		"group_wait: 10s", "group_wait: 0s\n  group_interval: 1s",
 	).Replace(example))
 
 	bucket := Folder(t)
-	addAdmin(bucket, simulate.NewAccount(1, 1), "<!channel> & co", 0)
+	account := simulate.NewAccount(1, 1)
+	addAdmin(bucket, account, "<!channel> & co", 0)
 	serve(t, nil, bucket.URL, "--alertmanager-url", alertmanager.URL)
 	message := slack.Await(t, 1)[0].Attachments[0]
 	Contains(t, message.Title, "admin")
 	Contains(t, message.Text, "&lt;!channel&gt; &amp; co", "\ndatabricks-audit-exporter events --source")
 	Lacks(t, message.Text, "<", ">")
 	Equal(t, "fields with formatting", fmt.Sprint(message.MarkdownIn), "[fallback]")
+
+	addAdmin(bucket, account, "eve@example.com", 0)
+	second := slack.Await(t, 2)[1].Attachments[0].Text
+	Contains(t, second, "eve@example.com", "Ask for the approval")
+	Lacks(t, second, "channel")
 }

@@ -127,3 +127,16 @@ prometheusRule: {enabled: true, alerts: `+c.alerts+`}`)
 		Equal(t, "finding alerts at "+c.severity, rules["CriticalFinding"].Alert+rules["HighFinding"].Alert, c.want)
 	}
 }
+
+func TestChartLabelsItsAlertsForRouting(t *testing.T) {
+	t.Setenv("HELM_NAMESPACE", "security")
+	for labels, want := range map[string]string{
+		"{}":                          "namespace=security",
+		"{team: data}":                "namespace=security\nteam=data",
+		"{namespace: monitoring}":     "namespace=monitoring",
+		`{namespace: "", team: data}`: "team=data",
+	} {
+		values := `{sources: [/logs], alertmanager: {urls: ["http://alertmanager:9093"], labels: ` + labels + "}}"
+		Equal(t, labels, render(t, values).env()["AUDIT_ALERT_LABEL"], want)
+	}
+}

@@ -25,6 +25,10 @@ func prepareAlerts(_ context.Context, env command.Env) (loadFunc, error) {
 		err := fmt.Errorf("%q is not one of %s", env.AlertSeverity, strings.Join(detect.Severities(), ", "))
 		return nil, settings.FlagError("alert-severity", err)
 	}
+	labels, err := env.AlertLabel.Labels(alerts.OwnLabels()...)
+	if err != nil {
+		return nil, settings.FlagError("alert-label", err)
+	}
 	cluster, err := alertmanagers(env)
 	if cluster == nil {
 		return nil, err
@@ -36,7 +40,7 @@ func prepareAlerts(_ context.Context, env command.Env) (loadFunc, error) {
 	opts := alerts.Options{Policy: policy, Severity: severity, Command: evidenceCommand(env), Limit: maxQueuedAlerts}
 	return func(s *Service, tx *ledger.Tx) output {
 		queue := alerts.Load(s.Stage.Ledger, tx, opts)
-		sender := &alerts.Sender{Queue: queue, Cluster: cluster, Metrics: s.sink.metrics, Log: s.log, Now: env.Now}
+		sender := &alerts.Sender{Queue: queue, Cluster: cluster, Labels: labels, Metrics: s.sink.metrics, Log: s.log, Now: env.Now}
 		s.site.Delays = append(s.site.Delays, web.Delay{Sentence: "Findings are waiting for Alertmanager.", Length: sender.Waited})
 		return sender
 	}, nil

@@ -37,6 +37,8 @@ alertmanager:
   #  - http://alertmanager-main-0.alertmanager-operated.monitoring:9093
   # The least severity that is sent. Empty means high.
   severity: ""
+  # Labels for every alert, for routing. namespace is the release's, unless you set it here; "" leaves it out.
+  labels: {}
   # A Prometheus HTTP client file with TLS and authentication. The whole Secret is mounted at /etc/alertmanager.
   httpConfig: {name: "", key: http.yaml}
 

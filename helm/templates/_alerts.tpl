@@ -44,3 +44,16 @@
 {{- $expr := regexReplaceAll (print $metric `\{`) .expr (print "${1}{" $target ", ") }}
 {{- regexReplaceAll (print $metric `([^\w:{])`) $expr (print "${1}{" $target "}${2}") }}
 {{- end }}
+
+{{/* prometheus-operator routes an alert to an AlertmanagerConfig only by its namespace label. An empty value leaves a label out. */}}
+{{- define "audit.alertLabels" -}}
+{{- if (.Values.alertmanager).urls }}
+{{- $labels := dict "namespace" .Release.Namespace }}
+{{- range $name, $value := .Values.alertmanager.labels }}{{ $_ := set $labels $name $value }}{{ end }}
+{{- $pairs := list }}
+{{- range $name, $value := $labels }}
+{{- if $value }}{{ $pairs = append $pairs (printf "%s=%s" $name $value) }}{{ end }}
+{{- end }}
+{{- join "\n" $pairs }}
+{{- end }}
+{{- end }}

@@ -25,6 +25,7 @@
   "AUDIT_POLL_INTERVAL" $v.pollInterval "AUDIT_ENCODING" $v.encoding "AUDIT_TABLE_LATE_LIMIT" $v.tableLateLimit
   "AUDIT_LOG_SINCE" $v.logSince "AUDIT_LOG_MAX_AGE" $v.logMaxAge "AUDIT_OUTBOX_PARKED_SIZE" $v.outboxParkedSize
   "AUDIT_ALERTMANAGER_URL" (join "\n" ($v.alertmanager).urls) "AUDIT_ALERT_SEVERITY" ($v.alertmanager).severity
+  "AUDIT_ALERT_LABEL" (include "audit.alertLabels" .)
   "AUDIT_ARCHIVE" ($v.archive).url "AUDIT_ARCHIVE_INTERVAL" ($v.archive).interval
   "AUDIT_ARCHIVE_QUEUE_SIZE" (and ($v.archive).url ($v.archive).queueSize)
   "DATABRICKS_WORKSPACE_ID" $v.databricks.workspaceId

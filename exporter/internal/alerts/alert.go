@@ -2,6 +2,7 @@
 package alerts
 
 import (
+	"maps"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -18,22 +19,21 @@ const maxText = 2000
 
 // alert is a finding as Alertmanager gets it.
 type alert struct {
-	labels      map[string]string
-	annotations map[string]string
-	queued      time.Time
-	sent        atomic.Bool // an Alertmanager has taken it
+	labels       map[string]string
+	annotations  map[string]string
+	queued       time.Time
+	sent         atomic.Bool // an Alertmanager has taken it
+	finished     atomic.Bool // it is about to leave the queue
+	storedAsSent bool        // Sender.commitMu guards it
+}
 
-	// These belong to the Sender, and are not stored.
-	heldSince time.Time // since when every attempt to post it has succeeded; zero if the last one did not
-	posted    time.Time
-	finished  bool // it is about to leave the queue
+// OwnLabels lists the labels that the exporter sets.
+func OwnLabels() []string {
+	return []string{"alertname", "rule", "severity", "workspace", "finding_id", "actor"}
 }
 
 // newAlert takes the command line that shows evidence, up to the finding's own arguments.
-func newAlert(x detect.Explanation, description string, command []string, now time.Time) *alert {
-	for i, word := range x.Evidence {
-		x.Evidence[i] = text.Shorten(word, maxText)
-	}
+func newAlert(x detect.Explanation, rule *detect.Rule, command []string, now time.Time) *alert {
 	x.Evidence = slices.Concat(command, x.Evidence)
 	a := &alert{
 		labels: map[string]string{
@@ -48,7 +48,8 @@ func newAlert(x detect.Explanation, description string, command []string, now ti
 	}
 	for name, value := range map[string]string{
 		"summary":     x.Sentence,
-		"description": description,
+		"description": rule.Description,
+		"check":       rule.Check,
 		"actor":       x.Actor,
 		"address":     x.Address,
 		"time":        x.Time.UTC().Format(time.RFC3339),
@@ -58,7 +59,28 @@ func newAlert(x detect.Explanation, description string, command []string, now ti
 			a.annotations[name] = text.Printable(text.Shorten(value, maxText))
 		}
 	}
+	if actor := a.annotations["actor"]; actor != "" {
+		a.labels["actor"] = actor
+	}
 	return a
+}
+
+// postable adds the operator's labels. These are not stored, so that a change also routes the alerts that wait.
+func (a *alert) postable(extra map[string]string, now time.Time) postableAlert {
+	labels := maps.Clone(a.labels)
+	maps.Copy(labels, extra)
+	return postableAlert{Labels: labels, Annotations: a.annotations, StartsAt: a.queued, EndsAt: now.Add(activeFor)}
+}
+
+// brief leaves out the text from the logs, for which a proxy may have refused the alert.
+func (p postableAlert) brief() postableAlert {
+	delete(p.Labels, "actor")
+	p.Annotations = map[string]string{
+		"summary":     p.Annotations["description"] + ". The full alert was refused on its way here; report shows the finding.",
+		"description": p.Annotations["description"],
+		"time":        p.Annotations["time"],
+	}
+	return p
 }
 
 func (a *alert) encode() (w ledger.Writer) {
@@ -71,7 +93,8 @@ func (a *alert) encode() (w ledger.Writer) {
 
 func decodeAlert(r *ledger.Reader) *alert {
 	a := &alert{queued: time.UnixMilli(r.Int())}
-	a.sent.Store(r.Bool())
+	a.storedAsSent = r.Bool()
+	a.sent.Store(a.storedAsSent)
 	a.labels = decodePairs(r)
 	a.annotations = decodePairs(r)
 	return a

@@ -80,13 +80,11 @@ type Reply struct {
 }
 
 // Try posts an empty list to each member, which needs the same rights as an alert and notifies nobody.
-func (c *Cluster) Try(ctx context.Context) []Reply { return c.post(ctx, []postableAlert{}) }
-
-func (c *Cluster) post(ctx context.Context, alerts []postableAlert) []Reply {
+func (c *Cluster) Try(ctx context.Context) []Reply {
 	replies := make([]Reply, len(c.urls))
 	var group sync.WaitGroup
 	for i, member := range c.urls {
-		group.Go(func() { replies[i] = Reply{URL: member, Err: c.postTo(ctx, member, alerts)} })
+		group.Go(func() { replies[i] = Reply{URL: member, Err: c.postTo(ctx, member, []postableAlert{})} })
 	}
 	group.Wait()
 	return replies
@@ -120,6 +118,9 @@ func transportError(err error) error {
 	return fmt.Errorf("no answer; check --alertmanager-url and --alertmanager-config-file: %s", message)
 }
 
+// refusal is an answer that blames the request, and so perhaps only one alert in it.
+type refusal struct{ error }
+
 // statusError leaves out the reply's body, in which a proxy may repeat the credentials.
 func statusError(response *http.Response, hasBody bool) error {
 	answered := fmt.Sprintf("it answered %d %s", response.StatusCode, http.StatusText(response.StatusCode))
@@ -130,9 +131,9 @@ func statusError(response *http.Response, hasBody bool) error {
 	case status < 300:
 		return nil
 	case status == http.StatusUnauthorized, status == http.StatusForbidden:
-		return errors.New(answered + "; check the credentials in --alertmanager-config-file")
+		return refusal{errors.New(answered + "; check the credentials in --alertmanager-config-file")}
 	case status < 500 && status != http.StatusTooManyRequests:
-		return errors.New(answered + "; check the scheme and the path of --alertmanager-url")
+		return refusal{errors.New(answered + "; check the scheme and the path of --alertmanager-url, and any proxy's limits")}
 	}
 	return errors.New(answered)
 }

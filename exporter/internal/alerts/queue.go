@@ -12,9 +12,6 @@ import (
 // table maps a rising number to an alert.
 const table ledger.Table = "alerts"
 
-// In a source's first pass, a finding that is older than this is history, and pages nobody.
-const historyAge = time.Hour
-
 // Options configure a Queue.
 type Options struct {
 	Policy   *privacy.Policy
@@ -41,11 +38,11 @@ func Load(l *ledger.Ledger, tx *ledger.Tx, opts Options) *Queue {
 // Consume queues an alert for each finding that is grave enough and is not history.
 func (q *Queue) Consume(b *pipeline.Batch) {
 	for _, f := range b.Findings {
-		isHistory := b.FirstPass && b.ReadAt.Sub(f.Time) > historyAge
+		isHistory := b.FirstPass && b.ReadAt.Sub(f.Time) > pipeline.HistoryAge
 		if isHistory || rank(f.Rule.Severity) > rank(q.opts.Severity) {
 			continue
 		}
-		a := newAlert(f.Explain(q.opts.Policy), f.Rule.Description, q.opts.Command, b.ReadAt)
+		a := newAlert(f.Explain(q.opts.Policy), f.Rule, q.opts.Command, b.ReadAt)
 		q.queue.Add(entry{Note: a}, a.encode())
 	}
 }

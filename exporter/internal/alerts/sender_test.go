@@ -1,13 +1,20 @@
 package alerts_test
 
 import (
+	"bytes"
 	"fmt"
+	"io"
 	"net/http"
+	"net/http/httptest"
 	"slices"
+	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/rig"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/exporter"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/command"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
 )
@@ -17,7 +24,7 @@ const rules = `
 detections:
   rules:
     - {id: test_critical, severity: critical, match: [{actions: [critical]}]}
-    - {id: test_high, severity: high, description: A high one, match: [{actions: [high]}]}
+    - {id: test_high, severity: high, description: A high one, check: Ask them., match: [{actions: [high]}]}
     - {id: test_medium, severity: medium, match: [{actions: [medium]}]}`
 
 // paging is a rig that sends a folder's findings to a stand-in for Alertmanager.
@@ -75,7 +82,7 @@ func actors(requests [][]Alert) string {
 }
 
 func TestWhatAnAlertHolds(t *testing.T) {
-	p := newPaging(t)
+	p := newPaging(t, "--alert-label", "namespace=audit", "--alert-label", "team=a=b")
 	e := p.event("high", 0)
 	p.add(e)
 	p.Start().Send().Poll()
@@ -83,7 +90,8 @@ func TestWhatAnAlertHolds(t *testing.T) {
 	id := a.Labels["finding_id"]
 	Equal(t, "the id's length", len(id), 32)
 	Equal(t, "labels", fmt.Sprint(a.Labels),
-		"map[alertname:DatabricksAuditFinding finding_id:"+id+" rule:test_high severity:high workspace:7]")
+		"map[actor:"+e.Actor+" alertname:DatabricksAuditFinding finding_id:"+id+" namespace:audit rule:test_high severity:high team:a=b workspace:7]")
+	Equal(t, "what to check", a.Annotations["check"], "Ask them.")
 	Equal(t, "actor", a.Annotations["actor"], e.Actor)
 	Equal(t, "address", a.Annotations["address"], "198.51.100.7")
 	Equal(t, "time", a.Annotations["time"], e.Time.UTC().Format(time.RFC3339))
@@ -204,4 +212,95 @@ func TestAFloodDropsTheLeastSevereFindings(t *testing.T) {
 	p.inbox.Answer(http.StatusOK)
 	p.Send()
 	Equal(t, "the first to be sent", p.inbox.Await(t, 1)[0][0].Labels["severity"], "critical")
+}
+
+func TestAWrongLabelStopsTheStart(t *testing.T) {
+	for label, want := range map[string]string{"team": "is not name=value", "1st=x": "is not name=value", "severity=page": `a label "severity"`} {
+		parsed, err := rig.Settings("serve", t.TempDir(), "--state-dir", t.TempDir(), "--alert-label", label)
+		Must(t, err)
+		_, err = exporter.Open(t.Context(), command.Env{Settings: parsed, Stderr: io.Discard})
+		Contains(t, fmt.Sprint(err), "--alert-label", want)
+	}
+}
+
+func TestHistoryThatIsCopiedIntoAnEmptySourcePagesNobody(t *testing.T) {
+	p := newPaging(t)
+	p.Start().Poll()
+	p.Wait(time.Minute)
+	p.Start().Poll()
+	// The copy takes several polls, and has days from beyond the horizon.
+	for _, age := range []time.Duration{60 * rig.Day, 3 * rig.Day, time.Minute, 2 * time.Hour} {
+		p.bucket.PutAll(Files(age.String(), []simulate.Event{p.event("critical", age)}))
+		p.Poll()
+	}
+	p.Scrape().Expect(t, 4, "detections_total", "rule=test_critical")
+	p.Wait(time.Minute)
+	p.Poll()
+	p.add(p.event("critical", 3*rig.Day)) // This one is a late delivery.
+	p.Poll()
+	p.Send()
+	Equal(t, "who is paged about", actors(p.inbox.Await(t, 1)), "[user3@example.com user5@example.com]")
+}
+
+// proxyTo passes requests on to the inbox, unless refuse gives a status for their body.
+func proxyTo(t *testing.T, inbox http.Handler, refuse func(body string) int) string {
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		body, _ := io.ReadAll(r.Body)
+		if status := refuse(string(body)); status != 0 {
+			w.WriteHeader(status)
+			return
+		}
+		r.Body = io.NopCloser(bytes.NewReader(body))
+		inbox.ServeHTTP(w, r)
+	}))
+	t.Cleanup(server.Close)
+	return server.URL
+}
+
+func TestARefusedAlertHoldsUpNoOther(t *testing.T) {
+	for _, status := range []int{http.StatusBadRequest, http.StatusForbidden, http.StatusRequestEntityTooLarge} {
+		p := &paging{bucket: Folder(t), inbox: NewInbox[[]Alert](t)}
+		var isMended atomic.Bool
+		proxy := proxyTo(t, p.inbox, func(body string) int {
+			if !isMended.Load() && (strings.Contains(body, "user3@") || strings.Contains(body, "test_critical")) || len(body) > 20_000 {
+				return status
+			}
+			return 0
+		})
+		p.Rig = rig.New(t, p.bucket.URL, "--alertmanager-url", proxy, rig.ConfigFile(t, rules))
+		events := []simulate.Event{p.event("critical", 0)}
+		for range 99 {
+			events = append(events, p.event("high", 0))
+		}
+		p.add(events...)
+		p.Start().Send()
+		p.await(99, "alertmanager_findings_total", "result=sent")
+		p.Scrape().Expect(t, 1, "alertmanager_queued_findings")
+		Contains(t, fmt.Sprint(p.inbox.Bodies()), "A high one. The full alert was refused", "user100@")
+		Contains(t, p.Stderr.String(), "an alert was refused", "test_critical", fmt.Sprint(status))
+
+		isMended.Store(true)
+		p.Wait(time.Minute)
+		p.await(100, "alertmanager_findings_total", "result=sent")
+		Contains(t, actors(p.inbox.Bodies()), "user1@")
+	}
+}
+
+func TestAHangingMemberHoldsUpNoOther(t *testing.T) {
+	var requests atomic.Int32
+	hanging := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+		requests.Add(1)
+		_, _ = io.Copy(io.Discard, r.Body) // Only then does the server notice that the client has gone.
+		<-r.Context().Done()
+	}))
+	t.Cleanup(hanging.Close)
+	p := newPaging(t, "--alertmanager-url", hanging.URL)
+	var events []simulate.Event
+	for range 1000 {
+		events = append(events, p.event("high", 0))
+	}
+	p.add(events...)
+	p.Start().Send()
+	p.await(1000, "alertmanager_findings_total", "result=sent")
+	Equal(t, "the healthy member did not wait for each request to the other", requests.Load() < 8, true)
 }

@@ -137,9 +137,6 @@ func (q *Queue[Note]) Wait(ctx context.Context, d time.Duration) bool {
 	return false
 }
 
-// HasNews reports whether Wait would return true at once.
-func (q *Queue[Note]) HasNews() bool { return len(q.filled) > 0 }
-
 // Remove deletes entries, and makes the sender's other changes in the same transaction. If it fails, nothing has changed.
 func (q *Queue[Note]) Remove(entries []Entry[Note], other *ledger.Changes) error {
 	removed := make(map[string]bool, len(entries))

@@ -55,7 +55,7 @@ func TestEntriesShowOnceCommittedAndOutlastARestart(t *testing.T) {
 	q.add("late")
 	q.expect("before the commit is published", "0 0")
 	Equal(t, "all bytes", q.TotalBytes(), 12)
-	Equal(t, "news", q.HasNews(), false)
+	Equal(t, "news", q.Wait(t.Context(), 0), false)
 	publish()
 	q.expect("afterwards", "2 8 one three")
 	Equal(t, "the sender is woken", q.Wait(t.Context(), 1<<60), true)
