@@ -28,6 +28,7 @@ func (c *Collector) withApplyLock(ctx context.Context, step func() error) {
 	if ctx.Err() != nil {
 		return
 	}
+	c.applyChange()
 	if err := step(); err != nil {
 		c.fatal = err
 		c.stop()
@@ -84,6 +85,7 @@ func (c *Collector) pause(ctx context.Context) error {
 			return err
 		}
 		c.paused.Store(true)
+		c.applyChange()
 		_ = retry.Sleep(ctx, commitEvery/20) // The loop checks ctx.
 	}
 	return nil

@@ -42,6 +42,7 @@ type Collector struct {
 	commitDone chan struct{} // signalled when the pending commit has its result
 
 	paused, commitFailing atomic.Bool
+	change                atomic.Pointer[func(*pipeline.Stage)] // the one that waits for applyMu
 
 	// applyMu guards the fields below.
 	applyMu   sync.Mutex
@@ -114,17 +115,24 @@ func (c *Collector) Run(ctx context.Context) error {
 // Once polls every feed and returns when all that was read is committed.
 // Status tells what could not be read.
 func (c *Collector) Once(ctx context.Context) error {
-	if !c.tailing() {
-		shareDayOrder(c.feeds, c.stage.Rules() != nil)
-	}
 	return c.runFeeds(ctx, (*feed).pollUntilStable)
 }
 
-// Change runs change between two batches, when it may use the Stage and the Sink.
+// Change has change run before the next batch, when it may use the Stage and the Sink. It does not wait
+// for that, since reading may be paused. A change that is still waiting is replaced.
 func (c *Collector) Change(change func(*pipeline.Stage)) {
-	c.applyMu.Lock()
-	defer c.applyMu.Unlock()
-	change(c.stage)
+	c.change.Store(&change)
+	if c.applyMu.TryLock() {
+		defer c.applyMu.Unlock()
+		c.applyChange()
+	}
+}
+
+// applyChange runs the change that is waiting, if there is one. The caller holds applyMu.
+func (c *Collector) applyChange() {
+	if change := c.change.Swap(nil); change != nil {
+		(*change)(c.stage)
+	}
 }
 
 // Rewind forgets how far the feeds have been read, so that the next Collector
@@ -141,6 +149,7 @@ func (c *Collector) Rewind() error {
 func (c *Collector) runFeeds(ctx context.Context, work func(*feed, context.Context)) error {
 	ctx, c.stop = context.WithCancel(ctx)
 	c.fatal = nil
+	c.shareDayOrder()
 	var feeds sync.WaitGroup
 	for _, f := range c.feeds {
 		feeds.Go(func() { work(f, ctx) })

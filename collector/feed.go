@@ -40,10 +40,11 @@ type feed struct {
 
 // task is an object to read and what the ledger knows of it.
 type task struct {
-	object   ingest.Object
-	state    objectState
-	attempts int
-	after    chan struct{} // closed when the object before it has been read; nil if it need not wait for that
+	object    ingest.Object
+	state     objectState
+	attempts  int
+	namedDate string
+	after     chan struct{} // closed when the object before it has been read; nil if it need not wait for that
 }
 
 // awaitTurn needs no context, since the object before it ends with that.
@@ -88,6 +89,9 @@ func (f *feed) poll(ctx context.Context) {
 	listed, listErr := f.Source.List(ctx, f.placement.clip(w))
 	due, dueErr := f.due(listed, w, listErr == nil)
 	readErr := f.readAll(ctx, due)
+	if f.c.tailing() {
+		f.order = newDayOrder() // After its first poll, a source must neither wait for another nor hold one up.
+	}
 	if ctx.Err() != nil {
 		return
 	}
@@ -133,7 +137,7 @@ func (f *feed) due(listed []ingest.Object, w ingest.Window, complete bool) (due 
 			case hasFailed && !f.mayRetry(before, o, w.Now):
 				start.failed[o.Key] = before
 			case f.c.needsReading(o, state, w.Now):
-				due = append(due, task{object: o, state: state, attempts: before.attempts})
+				due = append(due, task{object: o, state: state, attempts: before.attempts, namedDate: namedDate(o)})
 			default:
 				start.readAny = true
 			}

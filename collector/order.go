@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"math"
+	"regexp"
 	"sync"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
@@ -34,13 +35,16 @@ func newDayOrder() *dayOrder {
 	return &dayOrder{unread: map[turn]int{}, dayDone: make(chan struct{})}
 }
 
-// shareDayOrder makes the feeds wait for each other's earlier days too, and if ranked, take turns within a day.
-// Only a one-pass command does that, because in serve one source must not hold up another.
-func shareDayOrder(feeds []*feed, ranked bool) {
+// shareDayOrder makes the feeds that have their history before them wait for each other's earlier days too.
+// In a one-pass command with rules they also take turns within a day.
+func (c *Collector) shareDayOrder() {
 	order := newDayOrder()
-	for i, f := range feeds {
+	for i, f := range c.feeds {
+		if f.state.firstPassDone {
+			continue
+		}
 		f.order = order
-		if ranked {
+		if !c.tailing() && c.stage.Rules() != nil {
 			f.rank = i
 		}
 		order.add(turn{day: unlistedDay})
@@ -57,13 +61,30 @@ func (f *feed) readsInTurn(o ingest.Object) bool {
 	return f.stream == nil && f.c.stage.Rules() != nil && (o.Day == ingest.NoDay || !f.c.tailing())
 }
 
-// compareTasks puts the oldest first. Within a day, a one-pass command goes by name, which a copy of the files keeps.
+// dateInName finds a date such as 2026-01-31 or 20260131.
+var dateInName = regexp.MustCompile(`(?:^|\D)(20\d\d)[-_]?(0[1-9]|1[0-2])[-_]?([0-2]\d|3[01])(?:\D|$)`)
+
+const noNamedDate = "~"
+
+// namedDate returns the date in the key of an object that is in no dated folder, as text that sorts.
+// An object without one comes last, as a live file does after its rotated copies.
+func namedDate(o ingest.Object) string {
+	if o.Day == ingest.NoDay {
+		if parts := dateInName.FindStringSubmatch(o.Key); parts != nil {
+			return parts[1] + parts[2] + parts[3]
+		}
+	}
+	return noNamedDate
+}
+
+// compareTasks puts the oldest first. A copy of the files keeps their names but not their times, so names decide where they can.
 func (f *feed) compareTasks(a, b task) int {
 	byTime := a.object.Modified.Compare(b.object.Modified)
-	if a.object.Day != ingest.NoDay && !f.c.tailing() {
+	if !f.c.tailing() && (a.object.Day != ingest.NoDay || a.namedDate != noNamedDate) {
 		byTime = 0
 	}
-	return cmp.Or(cmp.Compare(orderDay(a.object), orderDay(b.object)), byTime, cmp.Compare(a.object.Key, b.object.Key))
+	return cmp.Or(cmp.Compare(orderDay(a.object), orderDay(b.object)), cmp.Compare(a.namedDate, b.namedDate),
+		byTime, cmp.Compare(a.object.Key, b.object.Key))
 }
 
 // orderDay returns the day by which an object is ordered.

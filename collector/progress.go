@@ -26,7 +26,7 @@ func (f *feed) commitPoll(ctx context.Context, w ingest.Window, listed []ingest.
 	}
 	if reachable && w.Sweep && !f.last.stale {
 		f.lastSweep = w.Now
-		if next.firstPassDone && f.c.tailing() && !next.holdsFloor(w.Now) {
+		if next.firstPassDone && f.c.tailing() && !next.awaitsHistory {
 			next.floor = max(next.floor, f.floorAt(w.Now))
 		}
 	}

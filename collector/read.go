@@ -17,13 +17,14 @@ import (
 
 // reading is one pass over one object. All of its jobs share it.
 type reading struct {
-	feed                     *feed
-	object                   ingest.Object
-	location                 string
-	file                     decode.File
-	since                    time.Time
-	firstPass, awaitsHistory bool
-	plan                     readPlan
+	feed          *feed
+	object        ingest.Object
+	location      string
+	file          decode.File
+	since         time.Time
+	firstPass     bool
+	historyBefore time.Time
+	plan          readPlan
 
 	// applyMu guards these once the first job is read.
 	state    objectState
@@ -39,7 +40,7 @@ func (f *feed) newReading(t task) *reading {
 	}
 	r := &reading{
 		feed: f, object: o, location: f.Source.Locate(o.Key),
-		since: f.state.since.Time, firstPass: !f.state.firstPassDone, awaitsHistory: f.state.awaitsHistory, state: t.state,
+		since: f.state.since.Time, firstPass: !f.state.firstPassDone, historyBefore: f.historyBefore(), state: t.state,
 	}
 	r.file = decode.FileAt(r.location)
 	r.state.version, r.state.identity = o.Version, o.Identity

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/rig"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
 )
@@ -61,4 +62,26 @@ func TestServeAndScanFindTheSameThroughRestartsAndLateFiles(t *testing.T) {
 		}
 	}
 	testkit.Equal(t, "findings of scan", fmt.Sprint(findingsByRule(rig.Scanned(t, bucket.URL))), fmt.Sprint(served))
+}
+
+// The rules would miss the past in the large source if the small one ran ahead.
+func TestAFirstPassReadsAllSourcesOldestDayFirst(t *testing.T) {
+	large, small := testkit.Folder(t), testkit.Folder(t)
+	r := rig.New(t, large.URL, small.URL)
+	for age := range time.Duration(10) {
+		large.PutAll(testkit.Files("a", r.Account.Events(500, r.Now().Truncate(rig.Day).Add(-age*rig.Day-time.Hour), time.Hour)))
+		small.PutAll(testkit.Files("b", r.Account.Events(1, r.Now().Truncate(rig.Day).Add(-age*rig.Day-time.Hour), time.Hour)))
+	}
+	var days []int64
+	r.WrapSink = func(pipeline.Sink) pipeline.Sink {
+		return pipeline.SinkFunc(func(b *pipeline.Batch) error {
+			for _, e := range b.Accepted {
+				days = append(days, e.Time.Truncate(rig.Day).Unix())
+			}
+			return nil
+		})
+	}
+	r.Start().Poll()
+	testkit.Equal(t, "events", len(days), 5010)
+	testkit.Equal(t, "they come by day", slices.IsSorted(days), true)
 }

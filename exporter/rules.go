@@ -52,11 +52,11 @@ func (s *Service) Reload() {
 	s.Collector.Change(func(stage *pipeline.Stage) {
 		stage.SetRules(rules)
 		s.sink.metrics.SetRules(rules)
+		s.log.Info("the detections were reloaded", "rules", len(rules.All()), "exceptions", len(rules.Exceptions()))
 		s.logRelearning()
 	})
 	s.reloadFailed.Store(false)
 	if sections := file.ChangedBesidesDetections(s.env.File); len(sections) > 0 {
 		s.log.Warn("these sections of the config file have changed, and need a restart", "sections", strings.Join(sections, ", "))
 	}
-	s.log.Info("the detections were reloaded", "rules", len(rules.All()), "exceptions", len(rules.Exceptions()))
 }

@@ -59,16 +59,16 @@ func (w *window) precedes(p peak, millis int64) bool {
 	return p.day() < dayOf(millis) && p.end < millis-w.counter.span && p.day() >= dayOf(millis)-retention
 }
 
-// habit returns the highest count before millis, and the highest that was reached on two separate occasions.
+// habit returns the highest of the peaks before millis, and the highest that was reached on two separate occasions.
 // The second leaves out minor peaks, since it is chance which of those are still there.
-func (w *window) habit(millis int64) (once, twice int) {
+func (w *window) habit(peaks []peak, millis int64) (once, twice int) {
 	var highest peak
-	for _, p := range w.peaks {
+	for _, p := range peaks {
 		if p.count > highest.count && w.precedes(p, millis) {
 			highest = p
 		}
 	}
-	for _, p := range w.peaks {
+	for _, p := range peaks {
 		apart := max(p.end-highest.end, highest.end-p.end)
 		if !w.isMinor(p) && apart > 2*w.counter.span && w.precedes(p, millis) {
 			twice = max(twice, p.count)
@@ -77,36 +77,47 @@ func (w *window) habit(millis int64) (once, twice int) {
 	return highest.count, twice
 }
 
-// exceptedMark joins the space of a counter and the key of an exception.
-const exceptedMark = "!"
-
-// exceptedSpace returns the space of the windows whose events an exception with that key keeps from c.
-func (en *Engine) exceptedSpace(c *counter, key string) space {
-	if en.excepted[c] == nil {
-		en.excepted[c] = map[string]space{}
+// habit is window.habit for the group's own peaks. Once no exception applies to the
+// group, the peaks of its excepted events count too, so that an exception's end raises nothing.
+func (en *Engine) habit(r *rule, v *view, w *window, millis int64) (once, twice int) {
+	var excepted *window
+	if c := w.counter.excepted; c != nil {
+		excepted = en.windows.find(c.space, w.group)
 	}
-	sp, ok := en.excepted[c][key]
-	if !ok {
-		sp = newSpace(c.space.name + exceptedMark + key)
-		en.excepted[c][key] = sp
+	if excepted == nil || r.mayExcept(v.Actor, millis) {
+		return w.habit(w.peaks, millis)
 	}
-	return sp
+	if excepted.unsettled < dayOf(millis) {
+		excepted.settle()
+	}
+	once, twice = w.habit(slices.Concat(w.peaks, excepted.peaks), millis)
+	ongoing := excepted.ongoingPeak(dayOf(millis))
+	return max(once, ongoing), max(twice, ongoing)
 }
 
-// habit is window.habit, plus the habits that the group had under exceptions that are over.
-func (en *Engine) habit(r *rule, v *view, w *window, millis int64) (once, twice int) {
-	once, twice = w.habit(millis)
-	for key, sp := range en.excepted[w.counter] {
-		excepted := en.windows.find(sp, w.group)
-		if excepted == nil || r.stillExcepts(key, v.Actor, millis) {
-			continue
+// ongoingPeak returns the highest peak of the last few days, if it was not the only one.
+// That is the size of a job which began too recently to have been seen on two separate occasions.
+func (w *window) ongoingPeak(today hour) (highest int) {
+	from := (today - 2*day).millis() - 2*w.counter.span
+	days := 0
+	for _, p := range w.peaks {
+		if p.day() < today && !w.isMinor(p) {
+			days++
+			if p.end >= from {
+				highest = max(highest, p.count)
+			}
 		}
-		if excepted.unsettled < dayOf(millis) {
-			excepted.settle()
-		}
-		moreOnce, moreTwice := excepted.habit(millis)
-		once += moreOnce
-		twice += moreTwice
 	}
-	return once, twice
+	if days < 2 {
+		return 0
+	}
+	return highest
+}
+
+// scalePeaks suits the peaks to a window that has become shorter. It takes a burst to have been even,
+// which gives too little rather than too much. The entries that are left then raise the recent peaks again.
+func (w *window) scalePeaks(oldSpan int64) {
+	for i := range w.peaks {
+		w.peaks[i].count = int(int64(w.peaks[i].count) * w.counter.span / oldSpan)
+	}
 }

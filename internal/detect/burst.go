@@ -145,7 +145,7 @@ func (t *tally) count(other *window) []Finding {
 		return nil
 	}
 	raised := inWindow[len(inWindow)-1]
-	f := windowFinding(r, v, t.group, c.counted(inWindow), raised)
+	f := windowFinding(r, v, t.group, c.counted(inWindow, len(inWindow)), raised)
 	if t.hasReported(raised.millis) || other.hasReported(raised.millis) {
 		f.status = repeated
 	}
@@ -161,16 +161,15 @@ func (t *tally) count(other *window) []Finding {
 }
 
 // teach counts an excepted event in windows of its own. They raise no finding, and no habit while the exception lasts.
-func (b *burst) teach(en *Engine, t *trigger, v *view, x *exception) {
+func (b *burst) teach(en *Engine, t *trigger, v *view) {
 	group := t.rule.by(v)
 	if group == 0 {
 		return
 	}
 	_, _, countsAsNew := b.newness(t.rule, v)
 	for _, c := range t.rule.counters {
-		if c.times > 0 && (c == b.all || countsAsNew) {
-			w := en.windows.get(en.exceptedSpace(c, x.key), group)
-			w.counter = c
+		if c.excepted != nil && (c == b.all || countsAsNew) {
+			w := en.window(c.excepted, group)
 			w.add(c.entry(v), 0)
 			en.windows.changed(w)
 		}

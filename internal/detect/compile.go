@@ -48,8 +48,8 @@ type rule struct {
 type kind interface {
 	// judge takes an event that t matches, and returns the findings that it completes.
 	judge(en *Engine, t *trigger, v *view) []Finding
-	// teach takes an event that t matches and x covers, and only adds it to the history.
-	teach(en *Engine, t *trigger, v *view, x *exception)
+	// teach takes an event that t matches and an exception covers, and only adds it to the history.
+	teach(en *Engine, t *trigger, v *view)
 	// isEvidence is Engine.IsEvidence for an event that t matches.
 	isEvidence(en *Engine, t *trigger, v *view) (may, sure bool)
 }
@@ -91,13 +91,17 @@ func Compile(c Config) (*Rules, error) {
 		if err != nil {
 			return nil, at(fmt.Errorf("exception %d: %w", i+1, err), "exceptions", strconv.Itoa(i))
 		}
+		if x.coversEverything() {
+			warning := fmt.Errorf("exception %d: it takes every event out of every rule", i+1)
+			rules.warnings = append(rules.warnings, at(warning, "exceptions", strconv.Itoa(i)))
+		}
 		rules.exceptions = append(rules.exceptions, x)
 	}
 	rules.link()
 	return rules, nil
 }
 
-// Warnings are about changes to built-in rules that are valid, but seldom meant. Each is a Mistake.
+// Warnings are about entries that are valid, but seldom meant. Each is a Mistake.
 func (rs *Rules) Warnings() []error { return rs.warnings }
 
 // link numbers the rules, and connects each to its exceptions and to the steps that its findings take.

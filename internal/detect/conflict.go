@@ -100,7 +100,7 @@ func (s *sightings) firstConflict(group uint64, span int64) (pair []windowEntry,
 	return pair, last
 }
 
-func (*conflict) teach(*Engine, *trigger, *view, *exception) {}
+func (*conflict) teach(*Engine, *trigger, *view) {}
 
 func (c *conflict) isEvidence(en *Engine, t *trigger, v *view) (may, sure bool) {
 	s, ok := c.sighting(t.rule, v)

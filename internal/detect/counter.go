@@ -18,7 +18,8 @@ type counter struct {
 	threshold                int
 	cellLength               int64 // in milliseconds; see window.thin
 	usualEntries, maxEntries int
-	times                    float64 // how far above its habit a group must be; 0 for no baseline
+	times                    float64  // how far above its habit a group must be; 0 for no baseline
+	excepted                 *counter // counts the events that exceptions keep from this one; nil without a baseline
 
 	isDistinct bool
 	distinct   []field
@@ -44,6 +45,8 @@ func (r *rule) addCounter(suffix string, threshold int, distinct []string) (*cou
 	if r.Baseline != nil && r.Baseline.Times > 0 {
 		c.times = r.Baseline.Times
 		c.usualEntries = c.maxEntries
+		c.excepted = new(*c)
+		c.excepted.space = newSpace(c.space.name + "/excepted")
 	}
 	return c, nil
 }
@@ -131,10 +134,15 @@ func countValues(entries []windowEntry, limit int) int {
 	return len(seen)
 }
 
-// counted returns a copy of the entries that count: all of them, or the first of each value.
-func (c *counter) counted(entries []windowEntry) []windowEntry {
+// counted returns the entries that count, up to limit: all of them, or the first of each value.
+func (c *counter) counted(entries []windowEntry, limit int) (counted []windowEntry) {
 	var seen values
-	return slices.DeleteFunc(slices.Clone(entries), func(e windowEntry) bool { return c.isDistinct && !seen.add(e.value) })
+	for i := 0; i < len(entries) && len(counted) < limit; i++ {
+		if !c.isDistinct || seen.add(entries[i].value) {
+			counted = append(counted, entries[i])
+		}
+	}
+	return counted
 }
 
 // window returns a group's window, which the caller must then report as changed.

@@ -7,8 +7,8 @@
 package detect
 
 import (
+	"cmp"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
@@ -29,8 +29,7 @@ type Engine struct {
 	sightings *store[*sightings]
 	folds     *store[*fold]
 
-	excepted map[*counter]map[string]space // by the exception's key
-	final    *finalFindings                // nil unless KeepFinal was called
+	final *finalFindings // nil unless KeepFinal was called
 }
 
 // emptyEngine has no rules yet. The stores are bounded apart, so that a flood of tokens or sessions cannot push out the actors.
@@ -67,37 +66,28 @@ func Load(tx *ledger.Tx, rules *Rules) *Engine {
 	return en
 }
 
-// SetRules replaces the rules. It keeps the history, and drops the windows of rules that are gone.
+// SetRules replaces the rules, and keeps the history. The rows of a rule that is gone stay until they expire, in case it comes back.
 func (en *Engine) SetRules(rules *Rules) {
 	en.Rules = rules
-	ids := map[string]bool{}
+	oldSpans := en.progress.setRules(rules.rules)
 	counters := map[string]*counter{}
-	for _, r := range slices.Concat(rules.rules, rules.disabled) {
-		ids[r.ID] = true
+	for _, r := range rules.rules {
 		for _, c := range r.counters {
 			counters[c.space.name] = c
+			if c.excepted != nil {
+				counters[c.excepted.space.name] = c.excepted
+				oldSpans[c.excepted] = oldSpans[c]
+			}
 		}
 	}
-	en.sightings.keepSpaces(func(name string) bool { return ids[name] })
-	en.folds.keepSpaces(func(name string) bool { return ids[name] })
-	en.windows.keepSpaces(func(name string) bool {
-		name, _, _ = strings.Cut(name, exceptedMark)
-		return counters[name] != nil
-	})
-
-	shortened := en.progress.setRules(rules)
-	en.excepted = map[*counter]map[string]space{}
+	ofNoRule := &counter{}
 	for _, w := range en.windows.records {
-		name, key, isExcepted := strings.Cut(w.space.name, exceptedMark)
-		w.counter = counters[name]
-		if isExcepted {
-			en.exceptedSpace(w.counter, key)
-		}
-		// The peaks are worked out again from the entries. Those of a longer window would be too high.
+		w.counter = cmp.Or(counters[w.space.name], ofNoRule)
+		// What was worked out from the entries may not hold under the new rules.
 		w.unsettled = 0
 		w.mostValues = 0
-		if slices.Contains(shortened, w.counter) {
-			w.peaks = nil
+		if oldSpan := oldSpans[w.counter]; oldSpan > w.counter.span {
+			w.scalePeaks(oldSpan)
 			en.windows.changed(w)
 		}
 	}
@@ -122,8 +112,8 @@ func (en *Engine) Judge(e *audit.Event, m *Match, out *Results) {
 		out.OwnNetworks = append(out.OwnNetworks, e)
 	}
 	en.ruleOutOwnNetwork(v)
-	for t, x := range m.triggers {
-		en.fire(t, x, v, out)
+	for t, isExcepted := range m.triggers {
+		en.fire(t, isExcepted, v, out)
 	}
 	out.Evictions.Windows += en.windows.evict() + en.sightings.evict() + en.folds.evict()
 	out.Evictions.Histories += en.actors.evict() + en.tokens.evict() + en.shared.evict() + en.networks.evict()
@@ -141,25 +131,25 @@ func (en *Engine) withHistory(e *audit.Event, m *Match) *view {
 }
 
 // fire shows the event to a trigger's rule, and that rule's findings to the steps that they take.
-// x is the exception that covers the event, or nil.
-func (en *Engine) fire(t *trigger, x *exception, v *view, out *Results) {
+func (en *Engine) fire(t *trigger, isExcepted bool, v *view, out *Results) {
 	r := t.rule
-	if x != nil {
-		r.kind.teach(en, t, v, x)
+	if isExcepted {
+		r.kind.teach(en, t, v)
 		out.noteExcepted(r, v)
 		return
 	}
 	found := r.kind.judge(en, t, v)
 	for i := range found {
 		f := &found[i]
-		if f.status == news {
+		if en.final != nil && f.key != 0 {
+			en.final.note(*f, out)
+		} else if f.status == news {
 			out.Findings = append(out.Findings, *f)
 		}
-		en.final.note(*f)
 		for _, step := range r.takes {
 			if step.rule.watches(v.class) {
 				v.source = f
-				en.fire(step, step.rule.exceptionFor(v), v, out)
+				en.fire(step, step.rule.excepts(v), v, out)
 				v.source = nil
 			}
 		}
@@ -171,10 +161,10 @@ func (en *Engine) fire(t *trigger, x *exception, v *view, out *Results) {
 func (en *Engine) IsEvidence(e *audit.Event, m *Match, wanted func(id string) bool) (may, sure bool) {
 	v := en.withHistory(e, m)
 	en.ruleOutOwnNetwork(v)
-	for t, x := range m.triggers {
+	for t, isExcepted := range m.triggers {
 		r := t.rule
 		isWanted := wanted(r.ID)
-		if x != nil || !isWanted && !slices.ContainsFunc(r.takes, func(step *trigger) bool { return wanted(step.rule.ID) }) {
+		if isExcepted || !isWanted && !slices.ContainsFunc(r.takes, func(step *trigger) bool { return wanted(step.rule.ID) }) {
 			continue
 		}
 		mayOwn, sureOwn := r.kind.isEvidence(en, t, v)
@@ -183,7 +173,7 @@ func (en *Engine) IsEvidence(e *audit.Event, m *Match, wanted func(id string) bo
 			sure = sure || sureOwn
 		}
 		for _, step := range r.takes {
-			if mayOwn && wanted(step.rule.ID) && step.rule.exceptionFor(v) == nil {
+			if mayOwn && wanted(step.rule.ID) && !step.rule.excepts(v) {
 				mayStep, sureStep := step.rule.kind.isEvidence(en, step, v)
 				may = may || mayStep
 				sure = sure || sureOwn && sureStep

@@ -44,8 +44,8 @@ func (w *window) episodeOn(millis int64) *episode {
 	return nil
 }
 
-// reach returns the end of the last window that an event at millis can change. That is
-// further if its day has a finding, from whose window it may have thinned out an entry.
+// reach returns the end of the last window that an event at millis can change. Adding the event may remove
+// an entry up to a span later (see thin). If the day's finding rests on that entry, it must be worked out again.
 func (w *window) reach(millis, span int64) int64 {
 	if today := w.episodeOn(millis); today != nil && today.raised <= millis+2*span {
 		return max(millis+span, today.raised)
@@ -105,7 +105,7 @@ func (w *window) extendCover(today hour, need func(end int64) int) {
 	if dayOf(latest) < dayOf(end) {
 		from = max(from, latest+1)
 	}
-	if counted := w.counter.counted(w.between(from, end)); len(counted) >= need(end) {
+	if counted := w.counter.counted(w.between(from, end), w.counter.maxEntries); len(counted) >= need(end) {
 		w.insert(episode{counted[0].millis, end})
 	}
 }

@@ -72,8 +72,6 @@ type exception struct {
 	rules, actors, objects text.Glob
 	networks               []netip.Prefix
 	until                  int64
-	// key names the part of an actor's work that it covers. It is part of the state format.
-	key string
 }
 
 func newException(w *Exception) *exception {
@@ -83,7 +81,6 @@ func newException(w *Exception) *exception {
 		actors:    text.NewGlob(w.Actors...),
 		objects:   text.NewGlob(w.Objects...),
 		until:     math.MaxInt64,
-		key:       strconv.FormatUint(hash(fmt.Sprint(w.Objects, w.Networks)), 16),
 	}
 	if w.Until != nil {
 		x.until = w.Until.UnixMilli()
@@ -154,20 +151,25 @@ func (x *exception) coversObjects(e *audit.Event) bool {
 	return (matches(objectName(e)) || matches(e.Securable.Name)) && !slices.ContainsFunc(e.MoreSecurables, isOther)
 }
 
-// exceptionFor returns the first exception that keeps the event from the rule, or nil.
-func (r *rule) exceptionFor(v *view) *exception {
-	for _, x := range r.exceptions {
-		if x.covers(v) {
-			return x
-		}
-	}
-	return nil
+// excepts reports whether any exception keeps the event from the rule.
+func (r *rule) excepts(v *view) bool {
+	return slices.ContainsFunc(r.exceptions, func(x *exception) bool { return x.covers(v) })
 }
 
-// stillExcepts reports whether an exception with that key holds for the actor at a time.
-func (r *rule) stillExcepts(key, actor string, millis int64) bool {
-	return slices.ContainsFunc(r.exceptions, func(x *exception) bool { return x.key == key && x.coversActor(actor, millis) })
+// mayExcept reports whether, at a time, any exception can cover events of the group that the actor's event is in.
+func (r *rule) mayExcept(actor string, millis int64) bool {
+	return slices.ContainsFunc(r.exceptions, func(x *exception) bool {
+		return x.coversActor(actor, millis) || r.By != "actor" && millis < x.until
+	})
 }
+
+// coversEverything reports whether no event is watched by any rule while the exception lasts.
+func (x *exception) coversEverything() bool {
+	isAny := func(patterns []string) bool { return len(patterns) == 0 || slices.ContainsFunc(patterns, isWildcard) }
+	return isAny(x.Rules) && isAny(x.Actors) && isAny(x.Objects) && len(x.Networks) == 0 && !x.Ended(time.Now())
+}
+
+func isWildcard(pattern string) bool { return strings.Trim(pattern, "*") == "" }
 
 // Excepted is an event that meets a rule's conditions, and that exceptions have left out of it.
 type Excepted struct {

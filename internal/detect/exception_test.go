@@ -102,3 +102,42 @@ rules: [{id: read, severity: low, match: [{}]}]`
 		h.expect("read", want, "with "+second)
 	}
 }
+
+func TestAnExceptionThatIsEditedOrOverHidesNothingElse(t *testing.T) {
+	const narrow = `exceptions: [{rules: [table_sweep], objects: ["sales.zendesk.*"], reason: r}]`
+	for _, c := range []struct {
+		before, after string
+		nights        int
+	}{
+		{narrow, `exceptions: [{rules: [table_sweep], objects: ["sales.zendesk.*", "sales.jira.*"], reason: r}]`, 10},
+		{`exempt: ["fivetran-*"]`, narrow, 10},
+		{narrow, "", 1},
+	} {
+		h := newHarness(t, mustCompile(t, c.before))
+		h.daily(8, 1, readTable+"sales.gold.orders"+connector)
+		for night := range c.nights {
+			h.seeMany(90, time.Duration(17-night)*oneDay, readTable+"sales.zendesk.stage_#"+connector)
+		}
+		h.SetRules(mustCompile(t, c.after))
+		h.seeMany(30, 19*oneDay, readTable+"people.pay.t#"+connector)
+		h.expect("table_sweep", 1, "after "+c.before+" became "+c.after)
+	}
+}
+
+func TestAShortExceptionsEndRaisesNothing(t *testing.T) {
+	h := newHarness(t, mustCompile(t, `exceptions: [{rules: [table_sweep], objects: ["sales.zendesk.*"], until: 2026-01-11, reason: r}]`))
+	h.daily(8, 1, readTable+"sales.gold.orders")
+	for day := 8; day < 20; day++ {
+		h.seeMany(90, time.Duration(day)*oneDay, readTable+"sales.zendesk.stage_#")
+	}
+	testkit.Equal(t, "events left out", h.excepted["table_sweep"], 2*90)
+	h.expect("table_sweep", 0, "after two nights")
+}
+
+func TestAnExemptActorRaisesNoThresholdOfItsNetwork(t *testing.T) {
+	const refusal = failedLogin + "|ADDRESS=203.0.113.9|ACTOR="
+	h := newHarness(t, mustCompile(t, `exempt: ["scan*"]`))
+	h.daily(10, 20, refusal+"scan#@example.com")
+	h.seeMany(8, 10*oneDay, refusal+"u#@example.com")
+	h.expect("password_spray", 1, "beside the scanner")
+}

@@ -8,17 +8,27 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
 )
 
-// maxKept bounds one generation of kept events.
-const maxKept = 1 << 14
+// These bound the copies of events: in one generation of those that are kept, and in the findings that are held.
+const maxKeptBytes, maxHeldBytes = 16 << 20, 16 << 20
+
+func sizeOf(e *audit.Event) int {
+	const fields = 1024
+	size := fields + len(e.Result) + len(e.ErrorMessage)
+	for i := range e.Params {
+		size += len(e.Params[i].Key) + len(e.Params[i].Value())
+	}
+	return size
+}
 
 // finalFindings is for a command that reads all before it answers. An event that is read later may show that a
 // finding began earlier, and this keeps the earliest form of each: the one that reading in time order gives.
-// Its methods do nothing if it is nil.
 type finalFindings struct {
-	findings map[finalKey]Finding
+	findings  map[finalKey]Finding
+	heldBytes int
 	// These hold copies of the recent events at which a finding may yet be raised.
 	kept, keptBefore map[audit.Fingerprint]*audit.Event
 	keptOn           hour
+	keptBytes        int
 }
 
 type finalKey struct {
@@ -26,38 +36,38 @@ type finalKey struct {
 	key  uint64
 }
 
-// KeepFinal has the Engine hold the findings that it raises from now on and that may still change, for Final.
+// KeepFinal has the Engine hold back each finding whose time or sentence later events can change.
+// It comes out with Final, or with later Results if too many are held.
 func (en *Engine) KeepFinal() { en.final = &finalFindings{findings: map[finalKey]Finding{}} }
 
-// MayChange reports whether later events can give the finding another time, event or sentence. Its id stays.
-func (f Finding) MayChange() bool { return f.key != 0 }
+// Final returns the findings that are still held back, oldest first. They own their events.
+func (en *Engine) Final() []Finding { return en.final.oldestFirst() }
 
-// Final returns the findings that KeepFinal has held, oldest first. They own their events.
-func (en *Engine) Final() []Finding {
-	return slices.SortedFunc(maps.Values(en.final.findings), func(a, b Finding) int {
+func (ff *finalFindings) oldestFirst() []Finding {
+	return slices.SortedFunc(maps.Values(ff.findings), func(a, b Finding) int {
 		return cmp.Or(a.raised.compare(b.raised), cmp.Compare(a.Rule.ID, b.Rule.ID), cmp.Compare(a.key, b.key))
 	})
 }
 
+// keep copies the event in hand. ff may be nil.
 func (ff *finalFindings) keep(v *view) {
 	if ff == nil || ff.kept[v.Fingerprint] != nil {
 		return
 	}
-	if today := v.hour.startOfDay(); ff.kept == nil || today > ff.keptOn || len(ff.kept) >= maxKept {
+	if today := v.hour.startOfDay(); ff.kept == nil || today > ff.keptOn || ff.keptBytes >= maxKeptBytes {
 		ff.keptBefore = ff.kept
 		ff.kept = map[audit.Fingerprint]*audit.Event{}
 		ff.keptOn = today
+		ff.keptBytes = 0
 	}
 	ff.kept[v.Fingerprint] = new(v.Clone())
+	ff.keptBytes += sizeOf(v.Event)
 }
 
-func (ff *finalFindings) note(f Finding) {
-	if ff == nil || !f.MayChange() || f.status == prolonged {
-		return
-	}
+func (ff *finalFindings) note(f Finding, out *Results) {
 	key := finalKey{f.Rule, f.key}
 	held, isHeld := ff.findings[key]
-	if !isHeld && f.status == repeated || isHeld && !f.replaces(held) {
+	if f.status == prolonged || !isHeld && f.status == repeated || isHeld && !f.replaces(held) {
 		return
 	}
 	event := cmp.Or(ff.kept[f.raised.id], ff.keptBefore[f.raised.id])
@@ -69,6 +79,21 @@ func (ff *finalFindings) note(f Finding) {
 	}
 	f.Event = event
 	ff.findings[key] = f
+	ff.heldBytes += sizeOf(f.Event)
+	if isHeld {
+		ff.heldBytes -= sizeOf(held.Event)
+	}
+	if ff.heldBytes > maxHeldBytes {
+		ff.releaseOlderHalf(out)
+	}
+}
+
+func (ff *finalFindings) releaseOlderHalf(out *Results) {
+	for _, f := range ff.oldestFirst()[:(len(ff.findings)+1)/2] {
+		out.Findings = append(out.Findings, f)
+		delete(ff.findings, finalKey{f.Rule, f.key})
+		ff.heldBytes -= sizeOf(f.Event)
+	}
 }
 
 // replaces prefers the earlier finding, then the count of new values, and then the one that has seen more events.

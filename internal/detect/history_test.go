@@ -88,12 +88,12 @@ func TestAnEventWithAWrongDateIsOneDayOfHistory(t *testing.T) {
 	h.seeMany(100, oneDay, read)
 	testkit.Equal(t, "rules that fire on a day-old actor", h.fired(), "")
 
-	for _, ahead := range []time.Duration{45 * oneDay, 100 * 365 * oneDay} {
+	for ahead, left := range map[time.Duration]time.Duration{45 * oneDay: 5, 100 * 365 * oneDay: 6} {
 		h = newHarness(t, rules)
 		h.daily(2, 1, usualLogin)
 		h.see(ahead, usualLogin)
 		h.restart()
-		testkit.Equal(t, "learning left", h.LearningLeft(), 5*oneDay)
+		testkit.Equal(t, "learning left", h.LearningLeft(), left*oneDay)
 		h.daily(9, 1, usualLogin)
 		h.see(ahead+oneDay, usualLogin)
 		h.see(9*oneDay, usualLogin)

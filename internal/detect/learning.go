@@ -35,7 +35,7 @@ func (r *rule) allMemories() []memory {
 // lifetime is the time in which a memory has been fed.
 type lifetime struct {
 	began   hour
-	stopped hour  // when its rule was disabled, or never
+	stopped hour  // when the last rule with it was changed or turned off, or never
 	span    int64 // of its counter, when last used
 }
 
@@ -79,40 +79,38 @@ func (p *progress) save(changes *ledger.Changes) {
 }
 
 // today returns the latest day that has been read. One dated in the future must not keep a rule silent until then.
-func (p *progress) today() hour {
-	return p.account.days.latestBefore(hourOf(time.Now().UnixMilli()) + day)
-}
+func (p *progress) today() hour { return p.account.days.latestBefore(tomorrow()) }
 
-// setRules starts the memories that are new, and drops those that no rule has any more.
-// It returns the counters whose window has become shorter.
-func (p *progress) setRules(rules *Rules) (shortened []*counter) {
+// tomorrow allows for a source's clock that is up to an hour ahead.
+func tomorrow() hour { return hourOf(time.Now().UnixMilli()) + 1 + day }
+
+// setRules starts the memories that are new. One that no rule has any more is kept for a
+// week, so that a change can be taken back. It returns the span that each counter had before.
+func (p *progress) setRules(rules []*rule) (oldSpans map[*counter]int64) {
 	today := p.today()
 	lifetimes := map[uint64]lifetime{}
-	for _, r := range rules.disabled {
-		for _, m := range r.allMemories() {
-			if life, ok := p.lifetimes[m.key]; ok {
-				life.stopped = min(life.stopped, today)
-				lifetimes[m.key] = life
-			}
+	for key, life := range p.lifetimes {
+		if p.account.days.count(life.stopped, today) < learningDays {
+			life.stopped = min(life.stopped, today)
+			lifetimes[key] = life
 		}
 	}
-	for _, r := range rules.rules {
+	oldSpans = map[*counter]int64{}
+	for _, r := range rules {
 		for _, m := range r.allMemories() {
-			life, ok := p.lifetimes[m.key]
-			if !ok || p.account.days.count(life.stopped, today) >= learningDays {
+			life, isKept := lifetimes[m.key]
+			if !isKept {
 				life.began = today
 			}
-			if m.counter != nil && r.span < life.span {
-				shortened = append(shortened, m.counter)
-			}
+			oldSpans[m.counter] = life.span
 			lifetimes[m.key] = lifetime{life.began, never, r.span}
 		}
 	}
 	p.unsaved = p.unsaved || !maps.Equal(p.lifetimes, lifetimes)
 	p.lifetimes = lifetimes
-	p.indexBeginnings(rules.rules)
+	p.indexBeginnings(rules)
 	p.publish()
-	return shortened
+	return oldSpans
 }
 
 func (p *progress) indexBeginnings(rules []*rule) {
@@ -123,7 +121,10 @@ func (p *progress) indexBeginnings(rules []*rule) {
 		for _, m := range r.memories {
 			began = max(began, p.lifetimes[m.key].began)
 		}
-		ofOthers := max(began, p.lifetimes[r.othersMemory().key].began)
+		ofOthers := began
+		if !r.usersOnly {
+			ofOthers = max(began, p.lifetimes[r.othersMemory().key].began)
+		}
 		p.began[i] = [classCount]hour{person: began, otherActor: ofOthers, system: ofOthers}
 		if r.learns() {
 			latest = append(latest, ofOthers)
@@ -143,16 +144,15 @@ func (p *progress) advance(at hour) (staleBefore hour) {
 		p.unsaved = true
 		p.publish()
 	}
-	staleBefore = at.startOfDay() - retention
-	if p.account.days.count(staleBefore, at) < learningDays {
-		return 0 // The event's date may be wrong, and must not make the present look old.
+	if p.account.days.count(at-learningDays*day, at) < 2 {
+		return 0 // Nothing leads up to this date, so it may be wrong, and must not make the present look old.
 	}
-	return staleBefore
+	return at.startOfDay() - retention
 }
 
 // daysLeft returns how many more days must begin before a rule that began to learn on that day has learned.
 func (p *progress) daysLeft(began hour) int {
-	return min(learningDays, max(0, learningDays+1-p.account.days.count(began, never)))
+	return min(learningDays, max(0, learningDays+1-p.account.days.count(began, tomorrow())))
 }
 
 func (p *progress) publish() {

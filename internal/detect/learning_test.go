@@ -151,3 +151,27 @@ func TestTheUpgradeKeepsTheHistory(t *testing.T) {
 	h := releasedHistory(t, "rules: [{id: new_action, severity: low, new: [action], match: [{}]}]")
 	testkit.Equal(t, "a rule that comes with the upgrade", fmt.Sprint(h.Relearning()), "[{new_action 2026-01-16 00:00:00 +0000 UTC false}]")
 }
+
+func TestAChangeThatIsTakenBackLosesNoHistory(t *testing.T) {
+	for _, mistake := range []string{"severity: high, match: [{actions: [getTable]}]", "new: [securable]", "distinct: [securable]"} {
+		h := newHarness(t, mustCompile(t, ""))
+		h.workFor(9, 0)
+		h.SetRules(mustCompile(t, "rules: [{id: table_sweep, "+mistake+"}]"))
+		h.workFor(1, 9*oneDay)
+		h.restart()
+		h.SetRules(mustCompile(t, ""))
+		h.expectWatched(10*oneDay, "after "+mistake)
+	}
+}
+
+func TestASlightlyShorterWindowKeepsAHabitWhoseEventsHaveExpired(t *testing.T) {
+	const deletion = uc + "deleteTable|full_name_arg=etl.tmp.stage_#"
+	h := newHarness(t, mustCompile(t, ""))
+	h.workFor(30, 0)
+	h.seeMany(100, 15*oneDay, deletion)
+	h.Expire(start.Add(25 * oneDay))
+	clear(h.found)
+	h.SetRules(mustCompile(t, "rules: [{id: mass_deletion, window: 23h}]"))
+	h.seeMany(100, 30*oneDay, deletion)
+	h.expect("mass_deletion", 0, "on the job's next run")
+}

@@ -86,24 +86,24 @@ type Match struct {
 	failures []Failure
 }
 
-// hit is a clause that the event meets, with the exception that keeps the event from its rule, if there is one.
+// hit is a clause that the event meets.
 type hit struct {
 	*clause
-	exception *exception
+	isExcepted bool // an exception keeps the event from the clause's rule
 }
 
 // IsOf reports whether the event was matched against these rules.
 func (m *Match) IsOf(rules *Rules) bool { return m.rules == rules }
 
-// triggers yields each trigger that the event sets off, once, with the exception that covers the event.
-func (m *Match) triggers(yield func(*trigger, *exception) bool) {
+// triggers yields each trigger that the event sets off, once, and whether an exception covers the event.
+func (m *Match) triggers(yield func(*trigger, bool) bool) {
 	var last *trigger
 	for _, h := range m.hits {
 		if h.trigger == last || h.hasNetwork && m.network == 0 {
 			continue
 		}
 		last = h.trigger
-		if !yield(last, h.exception) {
+		if !yield(last, h.isExcepted) {
 			return
 		}
 	}
@@ -142,7 +142,7 @@ func (mr *Matcher) Match(e *audit.Event, candidates *Candidates, m *Match) {
 		if c.trigger == matched || !mr.meets(c, m) {
 			continue
 		}
-		m.hits = append(m.hits, hit{c, c.trigger.rule.exceptionFor(&m.view)})
+		m.hits = append(m.hits, hit{c, c.trigger.rule.excepts(&m.view)})
 		if !c.hasNetwork { // Otherwise the Engine may still turn it down.
 			matched = c.trigger
 		}

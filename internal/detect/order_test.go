@@ -82,9 +82,10 @@ func (h *harness) ids() (ids []string) {
 // finalTexts lists all that a report would show of the findings.
 func (h *harness) finalTexts() (texts []string) {
 	policy := privacy.NewPolicy(privacy.Safe, nil)
-	for _, f := range h.Final() {
+	for _, f := range slices.Concat(slices.Collect(maps.Values(h.found))...) {
 		texts = append(texts, fmt.Sprint(f.Explain(policy)))
 	}
+	slices.Sort(texts)
 	return texts
 }
 
@@ -119,6 +120,11 @@ func expectAnyOrder(t *testing.T, rules *Rules, events []*audit.Event, seed uint
 		}
 		if random.IntN(len(events)) < 10 {
 			restarted.restart()
+		}
+	}
+	for _, h := range []*harness{inOrder, shuffled} {
+		for _, f := range h.Final() {
+			h.found[f.Rule.ID] = append(h.found[f.Rule.ID], f)
 		}
 	}
 	want := inOrder.ids()
@@ -161,4 +167,13 @@ func TestAnIDHidesItsActorBehindThePseudonymKey(t *testing.T) {
 		ids[f.id(privacy.NewPolicy(privacy.None, []byte(key)))] = true
 	}
 	testkit.Equal(t, "different ids", len(ids), 3)
+}
+
+func TestFindingsThatAreHeldBackAreBoundedAndAllComeOut(t *testing.T) {
+	const findings = 2000
+	h := newHarness(t, mustCompile(t, ""))
+	h.KeepFinal()
+	h.seeMany(findings, 0, uc+"deleteCatalog|name_arg=c#|comment="+strings.Repeat("x", 20_000))
+	testkit.Equal(t, "bounded", len(h.Final())*20_000 < maxHeldBytes, true)
+	h.expect("catalog_deleted", findings-len(h.Final()), "besides those held")
 }

@@ -74,10 +74,10 @@ const (
 	everyAction
 )
 
-var actionInCondition = regexp.MustCompile(`\baction\b`)
+var actionInCondition = regexp.MustCompile(`\baction\)?\s*(==|in\b|matches|contains|startsWith|endsWith)`)
 
 func (c Clause) breadth() breadth {
-	names := func(patterns []string) bool { return len(patterns) > 0 && !slices.Contains(patterns, "*") }
+	names := func(patterns []string) bool { return len(patterns) > 0 && !slices.ContainsFunc(patterns, isWildcard) }
 	switch {
 	case names(c.Actions) || actionInCondition.MatchString(c.When):
 		return someActions

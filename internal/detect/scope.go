@@ -103,7 +103,7 @@ func (rs *Rules) LookBack(wanted func(id string) bool) time.Duration {
 // ForShard returns the rules for an exporter that sees only a part of each actor's past, and the ids
 // of those that it turned off. In the rules that remain, history can only silence a finding, never cause one.
 func (rs *Rules) ForShard() (rules *Rules, off []string) {
-	rules = &Rules{disabled: rs.disabled, exempt: rs.exempt, exceptions: rs.exceptions, adminGroups: rs.adminGroups}
+	rules = &Rules{exempt: rs.exempt, exceptions: rs.exceptions, adminGroups: rs.adminGroups}
 	for _, r := range rs.rules {
 		if r.NeedsHistory() {
 			off = append(off, r.ID)

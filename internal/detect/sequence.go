@@ -15,7 +15,7 @@ import (
 type sequence struct {
 	steps    []step
 	episodes *counter
-	// For steps that are taken anywhere, these hold each group's actors and each actor's groups.
+	// For steps that are taken anywhere, these hold each actor's groups, and each group's actors that have taken such a step.
 	actors, groups *counter
 }
 
@@ -104,36 +104,57 @@ func (s step) takes(r *rule, v *view, mode recall) uint64 {
 	return r.by(v)
 }
 
-func (s *sequence) judge(en *Engine, t *trigger, v *view) []Finding {
+func (s *sequence) judge(en *Engine, t *trigger, v *view) (found []Finding) {
 	r := t.rule
 	step := s.steps[t.step]
 	group := step.takes(r, v, learn)
 	if group == 0 {
 		return nil
 	}
-	var covered int64
-	if !step.anywhere {
-		covered = en.windows.find(s.episodes.space, group).coveredUntil(v.millis)
-	}
-	from, until, changed := step.add(en, v, group, covered)
 	if step.anywhere {
-		var found []Finding
-		for _, linked := range en.linked(s.groups, v.actor, from-r.span, until+2*r.span) {
+		from, until, _ := step.add(en, v, group, 0)
+		for _, linked := range s.joinGroups(en, v.actor, from-r.span, until+2*r.span) {
 			found = append(found, s.complete(en, r, v, linked, from, until)...)
 		}
 		return found
 	}
-	if s.actors != nil && v.actor != 0 {
+	covered := en.windows.find(s.episodes.space, group).coveredUntil(v.millis)
+	from, until, changed := step.add(en, v, group, covered)
+	if s.groups != nil && v.actor != 0 {
 		link := v.entry()
 		link.value = group
-		en.addEntry(en.window(s.groups, v.actor), v, link, 0)
-		link.value = v.actor
-		changed = en.addEntry(en.window(s.actors, group), v, link, covered) != needless || changed
+		changed = en.addEntry(en.window(s.groups, v.actor), v, link, covered) != needless || changed
+		if s.hasStepAnywhere(en, v.actor, v.millis-r.span, v.millis+r.span) {
+			s.join(en, v.actor, link)
+		}
 	}
 	if !changed {
 		return nil
 	}
 	return s.complete(en, r, v, group, from, until)
+}
+
+// hasStepAnywhere reports whether the actor has taken such a step from first to last.
+func (s *sequence) hasStepAnywhere(en *Engine, actor uint64, first, last int64) bool {
+	return slices.ContainsFunc(s.steps, func(step step) bool { return step.anywhere && len(step.entries(en, actor, first, last)) > 0 })
+}
+
+// join records that an actor was in a group. link is an entry of the actor's groups.
+func (s *sequence) join(en *Engine, actor uint64, link windowEntry) {
+	group := link.value
+	link.value = actor
+	w := en.window(s.actors, group)
+	w.add(link, en.windows.find(s.episodes.space, group).coveredUntil(link.millis))
+	en.windows.changed(w)
+}
+
+// joinGroups calls join for the groups that the actor was in from first to last, and returns those.
+func (s *sequence) joinGroups(en *Engine, actor uint64, first, last int64) (groups values) {
+	for _, link := range en.windows.find(s.groups.space, actor).between(first, last) {
+		s.join(en, actor, link)
+		groups.add(link.value)
+	}
+	return groups
 }
 
 // add records that the event, or the finding that it has raised, takes the step from one time until another.
@@ -152,125 +173,12 @@ func (s step) add(en *Engine, v *view, group uint64, covered int64) (from, until
 		changed = w.add(end, 0) != needless || changed
 	}
 	en.windows.changed(w)
-	// A finding that is prolonged becomes present in the time before the event too.
+	// A later event extends the finding over the time in between, so any window of that day may have changed.
 	return dayOf(source.raised.millis).millis(), source.lastsUntil.millis, changed
 }
 
-func (s *sequence) teach(_ *Engine, t *trigger, v *view, _ *exception) {
+func (s *sequence) teach(_ *Engine, t *trigger, v *view) {
 	s.steps[t.step].takes(t.rule, v, learn)
-}
-
-// linked returns the different values that a window holds from first to last.
-func (en *Engine) linked(c *counter, group uint64, first, last int64) (linked values) {
-	for _, entry := range en.windows.find(c.space, group).between(first, last) {
-		linked.add(entry.value)
-	}
-	return linked
-}
-
-// complete returns the finding of the earliest window in which the group has taken every step,
-// among those that hold a time from one to until.
-func (s *sequence) complete(en *Engine, r *rule, v *view, group uint64, from, until int64) []Finding {
-	episodes := en.windows.find(s.episodes.space, group)
-	covered := episodes.coveredUntil(from)
-	if today := episodes.episodeOn(from); today != nil && today.raised < from {
-		return []Finding{prolonging(r, v, group)}
-	}
-	first, last := from-r.span, episodes.reach(until, r.span)
-	if until <= covered || s.taken(en, group, first, windowEntry{millis: last + 1}, covered) == nil {
-		return nil
-	}
-	ends := s.entries(en, group, max(from, covered+1), endOfDay(last))
-	for _, end := range inTime(ends, from, last) {
-		evidence := s.taken(en, group, end.millis-r.span, end, covered)
-		if evidence == nil {
-			continue
-		}
-		f := windowFinding(r, v, group, evidence, end)
-		if episodes.hasReported(end.millis) {
-			f.status = repeated
-		}
-		rest := inTime(ends, end.millis, endOfDay(end.millis))
-		f.lastsUntil = rest[len(rest)-1]
-		episodes = en.window(s.episodes, group)
-		isEarliest := episodes.record(episode{f.first, end.millis})
-		en.windows.changed(episodes)
-		if !isEarliest {
-			return nil
-		}
-		return []Finding{f}
-	}
-	return nil
-}
-
-// takers returns the keys of the windows in which a step of the group may have been taken from first to last.
-func (s *sequence) takers(en *Engine, step step, group uint64, first, last int64) []uint64 {
-	if step.anywhere {
-		return en.linked(s.actors, group, first, last)
-	}
-	return []uint64{group}
-}
-
-// entries returns, in order, all entries from first to last at which a window of the group can end.
-func (s *sequence) entries(en *Engine, group uint64, first, last int64) (entries []windowEntry) {
-	add := func(c *counter, group uint64) {
-		if c != nil {
-			entries = append(entries, en.windows.find(c.space, group).between(first, last)...)
-		}
-	}
-	add(s.actors, group)
-	for _, step := range s.steps {
-		for _, taker := range s.takers(en, step, group, first-s.episodes.span, last) {
-			add(step.counter, taker)
-			add(step.lasting, taker)
-		}
-	}
-	slices.SortFunc(entries, windowEntry.compare)
-	return entries
-}
-
-// taken returns, in order, the entries with which the group takes every step from first to end, or nil if it does not.
-// What it did up to covered does not count.
-func (s *sequence) taken(en *Engine, group uint64, first int64, end windowEntry, covered int64) (evidence []windowEntry) {
-	last := end.millis
-	afterCovered := max(first, covered+1)
-	for _, step := range s.steps {
-		from := afterCovered
-		if step.anywhere {
-			from = first // An actor's window serves several groups, so it is not thinned to suit this one.
-		}
-		var entries []windowEntry
-		for _, taker := range s.takers(en, step, group, afterCovered, last) {
-			entries = append(entries, en.windows.find(step.counter.space, taker).between(from, last)...)
-			if step.lasting != nil {
-				entries = append(entries, en.windows.find(step.lasting.space, taker).lastingIn(from, last)...)
-			}
-		}
-		entries = slices.DeleteFunc(entries, func(e windowEntry) bool { return e.compare(end) > 0 })
-		slices.SortFunc(entries, windowEntry.compare)
-		entries = step.counter.counted(entries)
-		if len(entries) < step.counter.threshold {
-			return nil
-		}
-		evidence = append(evidence, entries...)
-	}
-	slices.SortFunc(evidence, windowEntry.compare)
-	return evidence
-}
-
-// lastingIn returns the first entry of each finding that is present at some time from first to last. w may be nil.
-func (w *window) lastingIn(first, last int64) (starts []windowEntry) {
-	entries := w.between(dayOf(first).millis(), endOfDay(last))
-	for i, entry := range entries {
-		isSame := func(other windowEntry) bool {
-			return other.value == entry.value && dayOf(other.millis) == dayOf(entry.millis)
-		}
-		isStart := !slices.ContainsFunc(entries[:i], isSame)
-		if isStart && entry.millis <= last && slices.ContainsFunc(entries[search(entries, first):], isSame) {
-			starts = append(starts, entry)
-		}
-	}
-	return starts
 }
 
 func (s *sequence) isEvidence(en *Engine, t *trigger, v *view) (may, sure bool) {

@@ -92,7 +92,7 @@ func (s *single) judge(en *Engine, t *trigger, v *view) []Finding {
 	return []Finding{f}
 }
 
-func (s *single) teach(_ *Engine, t *trigger, v *view, _ *exception) { s.unusual(t.rule, v, learn) }
+func (s *single) teach(_ *Engine, t *trigger, v *view) { s.unusual(t.rule, v, learn) }
 
 func (s *single) isEvidence(en *Engine, t *trigger, v *view) (may, sure bool) {
 	r := t.rule

@@ -70,3 +70,19 @@ func heapInUse() uint64 {
 	runtime.ReadMemStats(&stats)
 	return stats.HeapAlloc
 }
+
+// BenchmarkANewOffice has many actors share an address that the account has never seen, in any order of the day.
+func BenchmarkANewOffice(b *testing.B) {
+	const events = 60_000
+	rules := mustCompile(b, "")
+	for b.Loop() {
+		h := newHarness(b, rules)
+		h.daily(8, 1, usualLogin)
+		h.see(8*oneDay+12*time.Hour, "secrets|getSecret|scope=a|key=b")
+		h.see(8*oneDay+12*time.Hour, "jobs|get|ADDRESS=203.0.113.9")
+		for i := range events {
+			h.see(8*oneDay+time.Duration(i*7919%events)*time.Second/2, fmt.Sprintf("jobs|get|ADDRESS=203.0.113.9|ACTOR=%d@example.com", i%800))
+		}
+	}
+	b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*events), "ns/event")
+}

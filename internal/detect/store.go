@@ -79,16 +79,6 @@ func (s *store[R]) load(tx *ledger.Tx) {
 	}
 }
 
-// keepSpaces drops the rows of all other spaces, whose rules are gone.
-func (s *store[R]) keepSpaces(keep func(name string) bool) {
-	maps.DeleteFunc(s.spaces, func(name string, _ *space) bool { return !keep(name) })
-	for _, r := range s.records {
-		if s.spaces[r.header().space.name] == nil {
-			s.drop(r)
-		}
-	}
-}
-
 // find returns nil if there is no such record.
 func (s *store[R]) find(sp space, group uint64) R { return s.records[group^sp.seed] }
 

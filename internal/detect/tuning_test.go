@@ -31,6 +31,7 @@ func TestWarningsOfChangesThatFireFarMoreOften(t *testing.T) {
 	for change, want := range map[string]string{
 		`{id: table_sweep, match: [{when: 'actor != "x"'}]}`:                            "matches every action",
 		`{id: catalog_deleted, match: [{services: [unityCatalog]}]}`:                    "matches every action",
+		`{id: table_sweep, match: [{when: 'action != "x"', actions: ["**"]}]}`:          "matches every action",
 		`{id: access_probing, match: [{outcomes: [denied], actions: ["*"]}]}`:           "matches every action",
 		`{id: table_sweep, severity: low, match: [{actions: [getTable]}]}`:              "lost its threshold",
 		`{id: new_network_and_client, severity: low, match: [{actions: [tokenLogin]}]}`: "lost its comparison with history",
@@ -42,5 +43,11 @@ func TestWarningsOfChangesThatFireFarMoreOften(t *testing.T) {
 		warnings := mustCompile(t, "rules: ["+change+"]").Warnings()
 		testkit.Equal(t, "warnings on "+change, len(warnings), min(1, len(want)))
 		testkit.Contains(t, fmt.Sprint(warnings), want)
+	}
+}
+
+func TestAnExceptionOfEverythingGetsAWarning(t *testing.T) {
+	for keys, want := range map[string]int{`actors: ["*"]`: 1, "until: 2999-01-01": 1, "until: 2020-01-01": 0, "actors: [a*]": 0} {
+		testkit.Equal(t, keys, len(mustCompile(t, `exceptions: [{rules: ["*"], reason: r, `+keys+"}]").Warnings()), want)
 	}
 }

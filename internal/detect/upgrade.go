@@ -47,7 +47,7 @@ func (en *Engine) upgrade(tx *ledger.Tx, rules *Rules) {
 	}
 	kinds := en.upgradeDays()
 	en.upgradeNetworks()
-	for _, r := range slices.Concat(rules.rules, rules.disabled) {
+	for _, r := range rules.rules {
 		since, unchanged := began[r.signatureOfFormat2()]
 		if unchanged || en.hasStoredHistory(r, kinds) {
 			for _, m := range r.allMemories() {

@@ -1,27 +1,11 @@
 package detect
 
 import (
-	"cmp"
 	"slices"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
 )
-
-// windowEntry is an event in a window.
-type windowEntry struct {
-	millis int64
-	value  uint64 // what a distinct rule counts
-	id     audit.Fingerprint
-}
-
-// compare orders events by time, and those of one millisecond in a way that no order of reading changes.
-func (e windowEntry) compare(other windowEntry) int {
-	if e.millis != other.millis {
-		return cmp.Compare(e.millis, other.millis)
-	}
-	return cmp.Or(cmp.Compare(e.id.Hi, other.id.Hi), cmp.Compare(e.id.Lo, other.id.Lo))
-}
 
 // window holds one group's events under one counter. Whatever the order of a day's events, it ends up with the same entries.
 type window struct {
@@ -95,17 +79,6 @@ func keepNear[T windowEntry | episode](items []T, limit int, millis int64, timeO
 
 // search returns the index of the first entry from millis on.
 func (w *window) search(millis int64) int { return search(w.entries, millis) }
-
-func search(entries []windowEntry, millis int64) int {
-	i, _ := slices.BinarySearchFunc(entries, millis, func(e windowEntry, millis int64) int { return cmp.Compare(e.millis, millis) })
-	return i
-}
-
-// inTime returns the entries from first to last, both included.
-func inTime(entries []windowEntry, first, last int64) []windowEntry {
-	entries = entries[search(entries, first):]
-	return entries[:search(entries, last+1)]
-}
 
 // between is inTime for the entries of w, which may be nil.
 func (w *window) between(first, last int64) []windowEntry {

@@ -59,7 +59,7 @@ func (l List) Labels(taken ...string) (map[string]string, error) {
 		case value == "" || !model.LegacyValidation.IsValidLabelName(name) || strings.HasPrefix(name, "__") || !model.LabelValue(value).IsValid():
 			return nil, fmt.Errorf("%q is not name=value, such as job=databricks-audit", item)
 		case slices.Contains(taken, name) || labels[name] != "":
-			return nil, fmt.Errorf("they already have a label %q", name)
+			return nil, fmt.Errorf("the label %q is taken", name)
 		}
 		labels[name] = value
 	}

@@ -4,6 +4,7 @@ package alerts
 import (
 	"maps"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -60,7 +61,7 @@ func newAlert(x detect.Explanation, rule *detect.Rule, command []string, now tim
 		}
 	}
 	if actor := a.annotations["actor"]; actor != "" {
-		a.labels["actor"] = actor
+		a.labels["actor"] = strings.ToLower(actor) // One silence then covers every spelling.
 	}
 	return a
 }

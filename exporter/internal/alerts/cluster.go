@@ -118,7 +118,7 @@ func transportError(err error) error {
 	return fmt.Errorf("no answer; check --alertmanager-url and --alertmanager-config-file: %s", message)
 }
 
-// refusal is an answer that blames the request, and so perhaps only one alert in it.
+// refusal is an answer that may be about the request, and so about only one alert in it.
 type refusal struct{ error }
 
 // statusError leaves out the reply's body, in which a proxy may repeat the credentials.
@@ -132,7 +132,9 @@ func statusError(response *http.Response, hasBody bool) error {
 		return nil
 	case status == http.StatusUnauthorized, status == http.StatusForbidden:
 		return refusal{errors.New(answered + "; check the credentials in --alertmanager-config-file")}
-	case status < 500 && status != http.StatusTooManyRequests:
+	case status == http.StatusInternalServerError:
+		return refusal{errors.New(answered)}
+	case status < 500 && status != http.StatusTooManyRequests && status != http.StatusRequestTimeout:
 		return refusal{errors.New(answered + "; check the scheme and the path of --alertmanager-url, and any proxy's limits")}
 	}
 	return errors.New(answered)

@@ -42,9 +42,12 @@ type member struct {
 type delivery struct {
 	heldSince time.Time // since when every attempt to post it has succeeded; zero if the last one did not
 	posted    time.Time
-	brief     bool // its full form was refused
-	refused   bool // and so was its brief one, at the last attempt
+	refusals  int  // of a request that held only this alert
+	waits     bool // Both its forms were refused at the last attempt.
 }
+
+// An alert is tried twice in full, since one refusal may be chance, and then in brief.
+const briefAfter = 2
 
 func newMember(s *Sender, url string) *member {
 	return &member{
@@ -103,7 +106,7 @@ func (m *member) dueRequests() [][]*alert {
 	for _, a := range m.byUrgency() {
 		switch d := m.deliveries[a]; {
 		case now.Sub(d.posted) < repostEvery:
-		case d.refused:
+		case d.waits:
 			refused = append(refused, a)
 		default:
 			due = append(due, a)
@@ -133,24 +136,35 @@ func (m *member) deliver(ctx context.Context, alerts []*alert) bool {
 	if half := len(alerts) / 2; half > 0 {
 		return m.deliver(ctx, alerts[:half]) && m.deliver(ctx, alerts[half:])
 	}
-	a := alerts[0]
-	m.warning.Do(func() {
-		m.Log.Warn("an alert was refused, so it is tried without its details; the others go on",
-			"url", m.url, "rule", a.labels["rule"], "finding_id", a.labels["finding_id"], "err", err)
-	})
-	if !m.deliveries[a].brief {
-		m.deliveries[a] = delivery{brief: true}
-		return m.deliver(ctx, alerts)
+	return m.retryRefused(ctx, alerts[0], err)
+}
+
+// retryRefused is deliver for an alert that was refused on its own.
+func (m *member) retryRefused(ctx context.Context, a *alert, refused error) bool {
+	d := m.deliveries[a]
+	if !d.heldSince.IsZero() {
+		return false // It has passed before, so the fault is not its own. Its brief form would notify again.
 	}
-	m.deliveries[a] = delivery{posted: m.Now(), refused: true}
-	return true
+	d.refusals++
+	if d.refusals == briefAfter {
+		m.warning.Do(func() {
+			m.Log.Warn("an alert was refused, so it is tried without its details; the others go on",
+				"url", m.url, "rule", a.labels["rule"], "finding_id", a.labels["finding_id"], "err", refused)
+		})
+	}
+	if d.refusals > briefAfter {
+		m.deliveries[a] = delivery{posted: m.Now(), refusals: briefAfter - 1, waits: true}
+		return true
+	}
+	m.deliveries[a] = d
+	return m.deliver(ctx, []*alert{a})
 }
 
 func (m *member) post(ctx context.Context, alerts []*alert) error {
 	postable := make([]postableAlert, len(alerts))
 	for i, a := range alerts {
 		postable[i] = a.postable(m.Labels, m.Now())
-		if m.deliveries[a].brief {
+		if m.deliveries[a].refusals >= briefAfter {
 			postable[i] = postable[i].brief()
 		}
 	}
@@ -167,7 +181,9 @@ func (m *member) noteTaken(alerts []*alert) {
 		if d.heldSince.IsZero() {
 			d.heldSince = now
 		}
-		m.deliveries[a] = delivery{heldSince: d.heldSince, posted: now, brief: d.brief}
+		d.posted = now
+		d.waits = false
+		m.deliveries[a] = d
 		if now.Sub(d.heldSince) >= holdFor {
 			a.finished.Store(true)
 		}

@@ -215,7 +215,7 @@ func TestAFloodDropsTheLeastSevereFindings(t *testing.T) {
 }
 
 func TestAWrongLabelStopsTheStart(t *testing.T) {
-	for label, want := range map[string]string{"team": "is not name=value", "1st=x": "is not name=value", "severity=page": `a label "severity"`} {
+	for label, want := range map[string]string{"team": "is not name=value", "1st=x": "is not name=value", "severity=page": `"severity" is taken`} {
 		parsed, err := rig.Settings("serve", t.TempDir(), "--state-dir", t.TempDir(), "--alert-label", label)
 		Must(t, err)
 		_, err = exporter.Open(t.Context(), command.Env{Settings: parsed, Stderr: io.Discard})
@@ -236,10 +236,43 @@ func TestHistoryThatIsCopiedIntoAnEmptySourcePagesNobody(t *testing.T) {
 	p.Scrape().Expect(t, 4, "detections_total", "rule=test_critical")
 	p.Wait(time.Minute)
 	p.Poll()
-	p.add(p.event("critical", 3*rig.Day)) // This one is a late delivery.
+	p.add(p.event("critical", 2*time.Hour)) // After a pause, this one is a late delivery.
+	p.Poll()
+	p.add(p.event("critical", 2*rig.Day))
+	p.Poll()
+	p.Wait(time.Hour)
+	p.Poll()
+	p.add(p.event("critical", 2*rig.Day)) // After a long pause, this one is too.
 	p.Poll()
 	p.Send()
-	Equal(t, "who is paged about", actors(p.inbox.Await(t, 1)), "[user3@example.com user5@example.com]")
+	Equal(t, "who is paged about", actors(p.inbox.Await(t, 1)), "[user3@example.com user5@example.com user7@example.com]")
+}
+
+func TestALateFirstDeliveryToAnEmptySourcePages(t *testing.T) {
+	p := newPaging(t)
+	p.Start().Poll()
+	p.Wait(3 * time.Hour)
+	p.add(p.event("critical", 2*time.Hour))
+	p.Start().Send().Poll()
+	Equal(t, "who is paged about", actors(p.inbox.Await(t, 1)), "[user1@example.com]")
+}
+
+func TestOneRefusalLeavesAnAlertWhole(t *testing.T) {
+	p := &paging{bucket: Folder(t), inbox: NewInbox[[]Alert](t)}
+	var hasRefused atomic.Bool
+	proxy := proxyTo(t, p.inbox, func(string) int {
+		if hasRefused.Swap(true) {
+			return 0
+		}
+		return http.StatusBadRequest
+	})
+	p.Rig = rig.New(t, p.bucket.URL, "--alertmanager-url", proxy, rig.ConfigFile(t, rules))
+	e := p.event("high", 0)
+	e.Actor = "Ann@Example.com"
+	p.add(e)
+	p.Start().Send()
+	p.await(1, "alertmanager_findings_total", "result=sent")
+	Equal(t, "the label", slices.Concat(p.inbox.Bodies()...)[0].Labels["actor"], "ann@example.com")
 }
 
 // proxyTo passes requests on to the inbox, unless refuse gives a status for their body.
@@ -258,7 +291,7 @@ func proxyTo(t *testing.T, inbox http.Handler, refuse func(body string) int) str
 }
 
 func TestARefusedAlertHoldsUpNoOther(t *testing.T) {
-	for _, status := range []int{http.StatusBadRequest, http.StatusForbidden, http.StatusRequestEntityTooLarge} {
+	for _, status := range []int{http.StatusBadRequest, http.StatusForbidden, http.StatusRequestEntityTooLarge, http.StatusInternalServerError} {
 		p := &paging{bucket: Folder(t), inbox: NewInbox[[]Alert](t)}
 		var isMended atomic.Bool
 		proxy := proxyTo(t, p.inbox, func(body string) int {

@@ -30,7 +30,7 @@ func TestBackfillText(t *testing.T) {
 	at := rig.LastDay.Unix()
 	Contains(t, out, fmt.Sprintf("# TYPE databricks_audit_events counter\n%s0 %d\n%[1]s1 %[3]d\n%[1]s2 %[4]d\n# HELP", series, at, at+60, at+120), "\n# EOF\n")
 	_, _, err := rig.Command(t, "backfill", path, "--label=service=x")
-	Contains(t, fmt.Sprint(err), `already have a label "service"`)
+	Contains(t, fmt.Sprint(err), `the label "service" is taken`)
 }
 
 func TestBackfillSaysWhenRecentOutputIsSafeToLoad(t *testing.T) {

@@ -4,9 +4,12 @@ import (
 	"encoding/json"
 	"fmt"
 	"math/rand/v2"
+	"os"
 	"regexp"
 	"slices"
+	"strings"
 	"testing"
+	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/report"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/rig"
@@ -68,4 +71,18 @@ detections:
 
 	key := WriteFile(t, t.TempDir(), "key", []byte("0123456789abcdef"))
 	Lacks(t, rig.Results(t, "report", append(args, "--format=html", "--pseudonym-key-file", key)...), "ann@", "198.51.100", "<b>id-")
+}
+
+func TestFilesAreReadByTheDatesInTheirNamesAndDisorderIsSaid(t *testing.T) {
+	account := simulate.NewAccount(1, 1)
+	for layout, isInOrder := range map[string]bool{"audit-2006-01-02.json": true, "20060102_a.json": true, "Monday.json": false} {
+		dir := t.TempDir()
+		for age := range 6 { // The newest day is written first, as in some copies.
+			end := rig.LastDay.Add(-time.Duration(age) * rig.Day)
+			path := WriteFile(t, dir, end.Format(layout), Lines(account.Events(20, end, time.Hour)...))
+			written := rig.LastDay.Add(time.Duration(age) * time.Second)
+			Must(t, os.Chtimes(path, written, written))
+		}
+		Equal(t, layout, strings.Contains(rig.Results(t, "report", dir), "not read oldest first"), !isInOrder)
+	}
 }

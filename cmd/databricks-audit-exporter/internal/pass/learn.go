@@ -83,3 +83,20 @@ func obstacleToLearning(ctx context.Context, feed ingest.Feed) string {
 	}
 	return ""
 }
+
+// checkOrder adds a caveat if the rules get a batch that is days older than one before it.
+// A few events with wrong dates do not make one.
+func (p *Pass) checkOrder(b *pipeline.Batch) {
+	const fewEvents, slack = 10, 48 * time.Hour
+	if len(b.Accepted) < fewEvents || p.Stage.Rules() == nil {
+		return
+	}
+	byTime := func(a, b *pipeline.Event) int { return a.Time.Compare(b.Time) }
+	if slices.MaxFunc(b.Accepted, byTime).Time.Add(slack).Before(p.reached) {
+		p.Caveat("the days were not read oldest first, " + mayDiffer + "; put dates in the names of the files or their folders, " +
+			"and sort a file that holds many days")
+	}
+	if first := slices.MinFunc(b.Accepted, byTime).Time; first.After(p.reached) {
+		p.reached = first
+	}
+}

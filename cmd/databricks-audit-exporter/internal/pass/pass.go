@@ -27,6 +27,7 @@ type Pass struct {
 	Stage    *pipeline.Stage
 	Status   ingest.Status
 	messages *messages
+	reached  time.Time // Some batch has had no event before this.
 }
 
 // Run opens the sources and calls run. rules is nil if the command needs no findings. It returns
@@ -177,5 +178,6 @@ type watchedSink struct {
 func (w watchedSink) Consume(b *pipeline.Batch) error {
 	w.pass.Watch(b)
 	w.pass.messages.checkBatch(b)
+	w.pass.checkOrder(b)
 	return w.Sink.Consume(b)
 }

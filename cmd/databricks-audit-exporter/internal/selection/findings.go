@@ -117,8 +117,8 @@ func (f *findings) consume(b *pipeline.Batch) {
 	if f.excepted != nil {
 		f.countExcepted(b.Excepted)
 	}
-	for _, found := range b.Findings {
-		if f.judges() && !found.MayChange() {
+	if f.judges() {
+		for _, found := range b.Findings {
 			f.take(found)
 		}
 	}
