@@ -55,25 +55,41 @@ func (e *Event) Clone() Event {
 	c := *e
 	c.Params = slices.Clone(e.Params)
 	c.MoreSecurables = slices.Clone(e.MoreSecurables)
-	cloneStrings(&c.Dialect, &c.Workspace, &c.Service, &c.Action, &c.Status, &c.Outcome, &c.UserClass,
-		&c.Email, &c.Subject, &c.Actor, &c.RunBy, &c.RunAs, &c.ActingResourceType,
-		&c.ID, &c.RequestID, &c.Session, &c.TokenID, &c.Account, &c.Level, &c.Version,
-		&c.Address, &c.UserAgent, &c.ErrorMessage, &c.Result, &c.Target.Type, &c.Target.Name)
-	c.Securable.cloneStrings()
-	for i := range c.MoreSecurables {
-		c.MoreSecurables[i].cloneStrings()
-	}
-	for i := range c.Params {
-		cloneStrings(&c.Params[i].Key, &c.Params[i].value)
-	}
+
+	// All of its strings share one allocation.
+	size := 0
+	c.eachString(func(field *string) { size += len(*field) })
+	var all strings.Builder
+	all.Grow(size)
+	c.eachString(func(field *string) {
+		start := all.Len()
+		all.WriteString(*field)
+		*field = all.String()[start:]
+	})
 	return c
 }
 
-func (s *Securable) cloneStrings() { cloneStrings(&s.Type, &s.Operation, &s.Catalog, &s.Name, &s.ID) }
+func (e *Event) eachString(visit func(*string)) {
+	visitAll(visit, &e.Dialect, &e.Workspace, &e.Service, &e.Action, &e.Status, &e.Outcome, &e.UserClass,
+		&e.Email, &e.Subject, &e.Actor, &e.RunBy, &e.RunAs, &e.ActingResourceType,
+		&e.ID, &e.RequestID, &e.Session, &e.TokenID, &e.Account, &e.Level, &e.Version,
+		&e.Address, &e.UserAgent, &e.ErrorMessage, &e.Result, &e.Target.Type, &e.Target.Name)
+	e.Securable.eachString(visit)
+	for i := range e.MoreSecurables {
+		e.MoreSecurables[i].eachString(visit)
+	}
+	for i := range e.Params {
+		visitAll(visit, &e.Params[i].Key, &e.Params[i].value)
+	}
+}
 
-func cloneStrings(fields ...*string) {
+func (s *Securable) eachString(visit func(*string)) {
+	visitAll(visit, &s.Type, &s.Operation, &s.Catalog, &s.Name, &s.ID)
+}
+
+func visitAll(visit func(*string), fields ...*string) {
 	for _, field := range fields {
-		*field = strings.Clone(*field)
+		visit(field)
 	}
 }
 
