@@ -25,6 +25,7 @@ type reading struct {
 	firstPass     bool
 	historyBefore time.Time
 	plan          readPlan
+	awaitTurn     func()
 
 	// applyMu guards these once the first job is read.
 	state    objectState
@@ -42,6 +43,7 @@ func (f *feed) newReading(t task) *reading {
 		feed: f, object: o, location: f.Source.Locate(o.Key),
 		since: f.state.since.Time, firstPass: !f.state.firstPassDone, historyBefore: f.historyBefore(), state: t.state,
 	}
+	r.awaitTurn = t.awaitTurn
 	r.file = decode.FileAt(r.location)
 	r.state.version, r.state.identity = o.Version, o.Identity
 	r.state.size, r.state.modified, r.state.day = o.Size, o.Modified.UnixNano(), o.Day
@@ -55,16 +57,16 @@ func (f *feed) read(ctx context.Context, t task, pool *workerPool) error {
 		return f.readPartition(ctx, r, pool)
 	}
 	r.plan = planRead(r.object, t.state, f.c.Now())
-	err := f.readObject(ctx, t, r, pool)
+	err := f.readObject(ctx, r, pool)
 	if errors.Is(err, frame.ErrChanged) {
 		r.plan = fromScratch
-		return f.readObject(ctx, t, r, pool)
+		return f.readObject(ctx, r, pool)
 	}
 	return err
 }
 
-func (f *feed) readObject(ctx context.Context, t task, r *reading, pool *workerPool) error {
-	body, err := f.openInOrder(ctx, t, r.object, r.plan.start)
+func (f *feed) readObject(ctx context.Context, r *reading, pool *workerPool) error {
+	body, err := f.openInOrder(ctx, r)
 	if err != nil {
 		return err
 	}
@@ -99,7 +101,8 @@ const (
 
 // openInOrder opens an object and then waits for its turn. In this way the
 // requests for later objects are already under way, which hides a remote store's latency.
-func (f *feed) openInOrder(ctx context.Context, t task, o ingest.Object, offset int64) (io.ReadCloser, error) {
+func (f *feed) openInOrder(ctx context.Context, r *reading) (io.ReadCloser, error) {
+	o, offset := r.object, r.plan.start
 	body, err := f.Source.Open(ctx, o, offset)
 	if err != nil {
 		return nil, err
@@ -109,7 +112,7 @@ func (f *feed) openInOrder(ctx context.Context, t task, o ingest.Object, offset 
 		maxIdle = maxIdleQuery
 	}
 	opened := f.c.Now()
-	t.awaitTurn()
+	r.awaitTurn()
 	if err := f.order.wait(ctx, f.turnOf(o)); err != nil {
 		return nil, errors.Join(err, body.Close())
 	}

@@ -2,7 +2,6 @@ package exporter
 
 import (
 	"context"
-	"fmt"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -14,6 +13,7 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/detect"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/settings"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
 
 // maxQueuedAlerts bounds the memory and the state that an outage of Alertmanager can take.
@@ -22,8 +22,7 @@ const maxQueuedAlerts = 10_000
 func prepareAlerts(_ context.Context, env command.Env) (loadFunc, error) {
 	severity := strings.ToLower(string(env.AlertSeverity))
 	if !slices.Contains(detect.Severities(), severity) {
-		err := fmt.Errorf("%q is not one of %s", env.AlertSeverity, strings.Join(detect.Severities(), ", "))
-		return nil, settings.FlagError("alert-severity", err)
+		return nil, settings.FlagError("alert-severity", text.NotOneOf(string(env.AlertSeverity), detect.Severities()))
 	}
 	labels, err := env.AlertLabel.Labels(alerts.OwnLabels()...)
 	if err != nil {

@@ -51,6 +51,10 @@ func (c Config) inRule(id string, err error) error {
 	return at(fmt.Errorf("rule %q: %w", id, err), "rules", strconv.Itoa(index))
 }
 
+func noSuchRule(id string, known []string) error {
+	return fmt.Errorf("there is no rule %q%s", id, text.DidYouMean(id, known))
+}
+
 func ruleIDs(rules []Rule) (ids []string) {
 	for _, r := range rules {
 		ids = append(ids, r.ID)

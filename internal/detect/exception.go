@@ -106,14 +106,13 @@ func compileException(w *Exception, ids []string) (*exception, error) {
 	}
 	for i, pattern := range w.Rules {
 		if !slices.ContainsFunc(ids, text.NewGlob(pattern).Matches) {
-			return nil, at(fmt.Errorf("there is no rule %q%s", pattern, text.DidYouMean(pattern, ids)), "rules", strconv.Itoa(i))
+			return nil, at(noSuchRule(pattern, ids), "rules", strconv.Itoa(i))
 		}
 	}
 	x := newException(w)
 	for i, written := range w.Networks {
-		network, ok := text.ParseNetwork(written)
-		if !ok {
-			err := fmt.Errorf("%q is not an address such as 192.0.2.10, or a range such as 192.0.2.0/24", written)
+		network, err := text.ParseNetwork(written)
+		if err != nil {
 			return nil, at(err, "networks", strconv.Itoa(i))
 		}
 		x.networks = append(x.networks, network)

@@ -6,8 +6,6 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
-
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
 
 // sequence is the kind of rule whose steps must all happen within one window. Their order is
@@ -80,7 +78,7 @@ func checkSources(r Rule, all []Rule) error {
 		for _, id := range step.Findings {
 			source := slices.IndexFunc(all, func(other Rule) bool { return other.ID == id })
 			if source < 0 {
-				err := fmt.Errorf("step %d: findings: there is no rule %q%s", i+1, id, text.DidYouMean(id, ruleIDs(all)))
+				err := fmt.Errorf("step %d: findings: %w", i+1, noSuchRule(id, ruleIDs(all)))
 				return at(err, "steps", strconv.Itoa(i), "findings")
 			}
 			if slices.ContainsFunc(all[source].Steps, func(s Step) bool { return len(s.Findings) > 0 }) {

@@ -19,7 +19,7 @@ func (rs *Rules) Show(id string) (string, error) {
 	}
 	i := slices.IndexFunc(all, func(r Rule) bool { return r.ID == id })
 	if i < 0 {
-		return "", fmt.Errorf("there is no rule %q%s", id, text.DidYouMean(id, ruleIDs(all)))
+		return "", noSuchRule(id, ruleIDs(all))
 	}
 	var out bytes.Buffer
 	if len(rs.exempt) > 0 {

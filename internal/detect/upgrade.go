@@ -17,11 +17,7 @@ func calendarOfFormat2(first hour, r *ledger.Reader) (days calendar) {
 	last := hour(r.Int())
 	silentFrom := hour(r.Int())
 	silentUntil := hour(r.Int())
-	fill := func(from, to hour) {
-		for at := max(from, first.startOfDay(), to-idleRetention); at <= to; at += day {
-			days.add(at)
-		}
-	}
+	fill := func(from, to hour) { days.addAll(max(from, first.startOfDay(), to-idleRetention), to) }
 	if silentFrom > 0 {
 		fill(0, silentFrom)
 		days.add(silentFrom)
@@ -29,6 +25,13 @@ func calendarOfFormat2(first hour, r *ledger.Reader) (days calendar) {
 	fill(silentUntil, last)
 	days.add(last)
 	return days
+}
+
+// addAll adds each day from first to last.
+func (c *calendar) addAll(first, last hour) {
+	for at := first; at <= last; at += day {
+		c.add(at)
+	}
 }
 
 // upgrade works out the progress and Databricks' own networks, once the stores are loaded.
@@ -92,9 +95,7 @@ func (en *Engine) upgradeNetworks() {
 			}
 			n := en.networks.get(unnamed, uint64(seen.hash))
 			n.actors = make([]uint32, trustActors)
-			for at := max(seen.first.startOfDay(), seen.lastDay-retention); at <= seen.lastDay; at += day {
-				n.days.add(at)
-			}
+			n.days.addAll(max(seen.first.startOfDay(), seen.lastDay-retention), seen.lastDay)
 			en.networks.changed(n)
 		}
 		set.values = nil

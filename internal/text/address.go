@@ -1,6 +1,9 @@
 package text
 
-import "net/netip"
+import (
+	"fmt"
+	"net/netip"
+)
 
 // sharedAddressSpace is not public either, and cloud networks use it.
 var sharedAddressSpace = netip.MustParsePrefix("100.64.0.0/10")
@@ -16,10 +19,13 @@ func ParseAddress(s string) (address netip.Addr, public bool) {
 }
 
 // ParseNetwork reads a CIDR range, or one address as a range that holds only it.
-func ParseNetwork(s string) (netip.Prefix, bool) {
+func ParseNetwork(s string) (netip.Prefix, error) {
 	if address, _ := ParseAddress(s); address.IsValid() {
-		return netip.PrefixFrom(address, address.BitLen()), true
+		return netip.PrefixFrom(address, address.BitLen()), nil
 	}
 	network, err := netip.ParsePrefix(s)
-	return network.Masked(), err == nil
+	if err != nil {
+		return network, fmt.Errorf("%q is not an address such as 192.0.2.10, or a range such as 192.0.2.0/24", s)
+	}
+	return network.Masked(), nil
 }

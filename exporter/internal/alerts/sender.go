@@ -86,6 +86,9 @@ func (s *Sender) byUrgency() []*alert {
 
 // dropOverLimit gives up the least urgent alerts, so that a flood cannot push out a graver finding or fill the disk.
 func (s *Sender) dropOverLimit() {
+	if len(s.queue.Entries()) <= s.opts.Limit {
+		return
+	}
 	alerts := s.byUrgency()
 	dropped := 0
 	for _, a := range alerts[min(len(alerts), s.opts.Limit):] {

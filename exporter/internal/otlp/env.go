@@ -52,7 +52,7 @@ func (s signal) exporters(fallback string, known ...string) (map[string]bool, er
 	for item := range strings.SplitSeq(cmp.Or(getenv(name), fallback), ",") {
 		exporter := strings.ToLower(strings.TrimSpace(item))
 		if !slices.Contains(known, exporter) {
-			return nil, fmt.Errorf("%s: %q is not one of %s", name, exporter, strings.Join(known, ", "))
+			return nil, fmt.Errorf("%s: %w", name, text.NotOneOf(exporter, known))
 		}
 		chosen[exporter] = true
 	}

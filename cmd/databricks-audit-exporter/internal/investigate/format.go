@@ -3,13 +3,13 @@ package investigate
 
 import (
 	"cmp"
-	"fmt"
 	"path/filepath"
 	"slices"
 	"strings"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/command"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/settings"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
 
 // chooseFormat returns the format that --format names. Without that flag it
@@ -22,7 +22,7 @@ func chooseFormat(env command.Env, known ...string) (string, error) {
 	}
 	format = cmp.Or(format, known[0])
 	if !slices.Contains(known, format) {
-		return "", settings.FlagError("format", fmt.Errorf("%q is not one of %s", format, strings.Join(known, ", ")))
+		return "", settings.FlagError("format", text.NotOneOf(format, known))
 	}
 	return format, nil
 }

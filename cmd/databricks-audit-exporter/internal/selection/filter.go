@@ -3,9 +3,7 @@ package selection
 
 import (
 	"errors"
-	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/command"
@@ -54,7 +52,7 @@ func newFilter(s *settings.Settings, shared *lockedPolicy) (*Filter, error) {
 	policy := shared.policy
 	flags := flagReader{}
 	users := flags.read("user", s.User, policy.Identity)
-	addresses := flags.read("address", s.Address, func(value string) string { return policy.Network(value) })
+	addresses := flags.read("address", s.Address, policy.Network)
 	f := &Filter{
 		users:      newUserFilter(users, shared),
 		sessions:   text.NewGlob(flags.read("session", s.Session, policy.Text)...),
@@ -108,7 +106,7 @@ func (r *flagReader) readChoice(name string, list settings.List, known []string)
 	values := r.read(name, list, func(value string) string { return value })
 	for _, value := range values {
 		if !slices.ContainsFunc(known, text.NewGlob(value).Matches) {
-			r.fail(name, fmt.Errorf("%q is not one of %s", value, strings.Join(known, ", ")))
+			r.fail(name, text.NotOneOf(value, known))
 		}
 	}
 	return text.NewGlob(values...)

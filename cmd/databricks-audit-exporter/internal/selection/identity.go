@@ -1,7 +1,6 @@
 package selection
 
 import (
-	"fmt"
 	"net/netip"
 	"slices"
 	"strings"
@@ -85,9 +84,9 @@ func newAddressFilter(values []string, policy *lockedPolicy) (addressFilter, err
 			f.policy = policy
 			continue
 		}
-		network, ok := text.ParseNetwork(withoutPort(value))
-		if !ok {
-			return f, fmt.Errorf("%q is not an address such as 192.0.2.10, or a range such as 192.0.2.0/24", value)
+		network, err := text.ParseNetwork(withoutPort(value))
+		if err != nil {
+			return f, err
 		}
 		f.ranges = append(f.ranges, network)
 		pseudonym := policy.address(network.Addr().String())
