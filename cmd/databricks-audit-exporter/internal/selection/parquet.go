@@ -3,6 +3,7 @@ package selection
 import (
 	"context"
 	"encoding/json"
+	"maps"
 	"slices"
 	"time"
 
@@ -166,9 +167,11 @@ func (s *selection) conditions() (conditions []table.Condition) {
 
 func (s *selection) securableCondition() table.Condition {
 	filter := s.Filter.securables
+	// The readers test rows while the consumer still adds to wantedIDs. The survey has found every id that a name can give.
+	wantedIDs := maps.Clone(s.wantedIDs)
 	return table.Condition{
 		table.SecurableNamePath: filter.matchesName,
-		table.SecurableIDPath:   func(id string) bool { return s.wantedIDs[id] || filter.patterns.Matches(id) },
+		table.SecurableIDPath:   func(id string) bool { return wantedIDs[id] || filter.patterns.Matches(id) },
 		table.TargetNamePath:    filter.matchesFile,
 		table.MoreSecurablesPath: func(list string) bool {
 			var members []audit.Securable
