@@ -91,7 +91,7 @@ func readAll(ctx context.Context, config Config, sink pipeline.SinkFunc) []error
 
 // readOnce makes one pass without rules.
 func readOnce(ctx context.Context, sink pipeline.Sink, opts ingest.Options) (_ ingest.Status, err error) {
-	stage, err := pipeline.Temporary(nil)
+	stage, err := pipeline.Temporary(nil, nil)
 	if err != nil {
 		return ingest.Status{}, err
 	}

@@ -44,7 +44,7 @@ func testOptions(t *testing.T, consume pipeline.SinkFunc, sources ...ingest.Sour
 
 func (s setup) start(t *testing.T) *Collector {
 	t.Helper()
-	stage, err := pipeline.Load(s.ledger, nil)
+	stage, err := pipeline.Load(s.ledger, nil, nil)
 	Must(t, err)
 	c, err := New(stage, s.sink, s.Options)
 	Must(t, err)

@@ -53,7 +53,7 @@ func TestServeBacksOffFromAFailingTableBeyondItsInterval(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		source := &flakySource{Source: feeds[0].Source, failures: 8, polls: make(chan time.Time)}
 		feeds[0].Source = source
-		stage, err := pipeline.Temporary(nil)
+		stage, err := pipeline.Temporary(nil, nil)
 		Must(t, err)
 		defer func() { Must(t, stage.Ledger.Close()) }()
 		idle := pipeline.SinkFunc(func(*pipeline.Batch) error { return nil })

@@ -107,7 +107,11 @@ func (s *Service) shard() ledger.Shard {
 
 // load gives each part of the exporter its part of the ledger.
 func (s *Service) load(state *ledger.Ledger, loaders []loadFunc) (err error) {
-	s.Stage, err = pipeline.Load(state, s.chooseRules(s.env.File))
+	policy, err := s.env.Policy()
+	if err != nil {
+		return err
+	}
+	s.Stage, err = pipeline.Load(state, s.chooseRules(s.env.File), policy)
 	if err != nil {
 		return err
 	}

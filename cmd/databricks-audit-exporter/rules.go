@@ -67,9 +67,9 @@ func listRules(out io.Writer, file *settings.File, _ []string) error {
 		}
 		table.WriteString(strings.Join(cells, "\t") + "\n")
 	}
-	addRow("RULE", "SEVERITY", "TECHNIQUE", "FIRES ON", "FINDING")
+	addRow("RULE", "SEVERITY", "TECHNIQUE", "FIRES ON", "SIGN", "FINDING")
 	for _, r := range file.Rules.All() {
-		addRow(r.ID, r.Severity, r.Technique, r.FiresOn(), r.Description)
+		addRow(r.ID, r.Severity, r.Technique, r.FiresOn(), r.Sign(), r.Description)
 	}
 
 	var warnings []string

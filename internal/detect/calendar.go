@@ -14,6 +14,7 @@ type hour int32
 
 const (
 	day   hour = 24
+	week  hour = 7 * day
 	never hour = math.MaxInt32
 
 	hourMillis = 3_600_000

@@ -1,7 +1,9 @@
 package detect
 
 import (
+	"cmp"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -14,8 +16,7 @@ type clause struct {
 	trigger *trigger
 	tests   []func(*view) bool // for the parts that follow from neither the service, the action nor the outcome
 	when    *condition
-	// hasNetwork says that has lists the network, which only the history can confirm.
-	hasNetwork bool
+	facts   []factTest // for the parts that only the history can confirm
 
 	Clause
 	services, exceptServices, actions text.Glob
@@ -33,14 +34,52 @@ func compileClause(w Clause, t *trigger) (*clause, error) {
 		services:       text.NewGlob(w.Services...),
 		exceptServices: text.NewGlob(w.ExceptServices...),
 		actions:        text.NewGlob(w.Actions...),
-		hasNetwork:     slices.Contains(w.Has, "network"),
 	}
-	has, err := t.rule.compileFields("has", w.Has)
-	c.tests = compileTests(w, has)
+	c.tests = compileTests(w)
+	err := cmp.Or(c.require("has", w.Has, true), c.require("lacks", w.Lacks, false))
 	if err == nil && w.When != "" {
 		c.when, err = compileCondition(w.When, !w.isBuiltIn)
 	}
 	return c, err
+}
+
+// factTest says that a fact must hold, or must not.
+type factTest struct {
+	fact
+	want bool
+}
+
+// require adds the tests for the fields and facts that the clause lists under key.
+func (c *clause) require(key string, names []string, want bool) error {
+	r := c.trigger.rule
+	for _, name := range names {
+		if f, ok := historyFacts[name]; ok {
+			c.facts = append(c.facts, factTest{f, want})
+			r.readsFacts = true
+			r.reads["network"] = r.reads["network"] || f.readsNetwork
+			continue
+		}
+		read, err := r.compileFields(key, []string{name})
+		if err != nil {
+			return at(fmt.Errorf("%s: %w", key, text.NotOneOf(name, append(fieldNames(), slices.Sorted(maps.Keys(historyFacts))...))), key)
+		}
+		c.tests = append(c.tests, func(v *view) bool { return (read[0](v) != 0) == want })
+	}
+	return nil
+}
+
+// agreesWithHistory reports whether the event has the facts that the clause asks for. If it does not, it may still teach the rule.
+func (c *clause) agreesWithHistory(v *view) (holds, teaches bool) {
+	for _, test := range c.facts {
+		if test.holds(v) == test.want {
+			continue
+		}
+		if test.want || !test.isTemporary {
+			return false, false
+		}
+		teaches = true
+	}
+	return !teaches, teaches
 }
 
 // covers tests the parts that depend only on the service and action.
@@ -48,7 +87,7 @@ func (c *clause) covers(service, action string) bool {
 	return c.services.Allows(service) && !c.exceptServices.Matches(service) && c.actions.Allows(action)
 }
 
-func compileTests(w Clause, has []field) (tests []func(*view) bool) {
+func compileTests(w Clause) (tests []func(*view) bool) {
 	if w.UserAgentContains != "" {
 		tests = append(tests, func(v *view) bool { return strings.Contains(v.UserAgent, w.UserAgentContains) })
 	}
@@ -61,10 +100,22 @@ func compileTests(w Clause, has []field) (tests []func(*view) bool) {
 	for name, value := range w.ExceptParams {
 		tests = append(tests, func(v *view) bool { return !strings.EqualFold(param(v.Params, name), value) })
 	}
-	for _, read := range has {
-		tests = append(tests, func(v *view) bool { return read(v) != 0 })
+	for name, texts := range w.ParamsContain {
+		tests = append(tests, paramContains(name, texts))
 	}
 	return tests
+}
+
+// paramContains returns a test for any of the texts, in any letter case.
+func paramContains(name string, written []string) func(*view) bool {
+	var texts []string
+	for _, w := range written {
+		texts = append(texts, strings.ToLower(w))
+	}
+	return func(v *view) bool {
+		value := v.inLowerCase(name)
+		return slices.ContainsFunc(texts, func(text string) bool { return strings.Contains(value, text) })
+	}
 }
 
 // param finds a parameter by its exact name, or else in the other of its two

@@ -145,6 +145,7 @@ func (h *harness) flagged() string {
 
 func TestBehindNamesNoOrdinaryEventOfAQuietRule(t *testing.T) {
 	h := newHarness(t, mustCompile(t, ""))
+	h.reportsSigns = true
 	events := interpreted(company(1).ordinary)
 	for _, e := range events {
 		h.observe(e)

@@ -19,6 +19,8 @@ const maxThreshold = 1000
 // Rules are the rules, compiled. They are safe for concurrent use.
 type Rules struct {
 	rules       []*rule
+	sums        []*rule          // among those
+	signs       map[uint64]*rule // those that a stored sign can be of, by the hash of the id
 	disabled    []*rule
 	exempt      []string // from every rule
 	exceptions  []*exception
@@ -31,7 +33,9 @@ type rule struct {
 	Rule
 	number     int // among the enabled rules
 	space      space
-	kind       kind
+	kind       kind // nil for a sum
+	rank       int  // of its severity, from 0 for the gravest
+	newFor     hour
 	usersOnly  bool
 	by         field
 	span       int64 // the window, in milliseconds
@@ -41,7 +45,9 @@ type rule struct {
 	memories   []memory
 	exceptions []*exception    // with one for its exempt actors
 	reads      map[string]bool // the names of the fields that it uses
-	takes      []*trigger      // the steps of other rules that its findings take
+	readsFacts bool
+	yieldsTo   []*rule    // see Rule.Unless
+	takes      []*trigger // the steps of other rules that its findings take
 }
 
 // kind is a way to turn matching events into findings. Each has a file of its own.
@@ -75,7 +81,7 @@ func Compile(c Config) (*Rules, error) {
 	for _, w := range written {
 		r, err := compileRule(w)
 		if err == nil {
-			err = checkSources(w, written)
+			err = cmp.Or(checkSources(w, written), checkUnless(w, written))
 		}
 		if err != nil {
 			return nil, c.inRule(w.ID, err)
@@ -106,8 +112,20 @@ func (rs *Rules) Warnings() []error { return rs.warnings }
 
 // link numbers the rules, and connects each to its exceptions and to the steps that its findings take.
 func (rs *Rules) link() {
+	rs.signs = map[uint64]*rule{}
 	for number, r := range rs.rules {
 		r.number = number
+		if r.Sum != nil {
+			rs.sums = append(rs.sums, r)
+		}
+		if r.Sum != nil || r.givesSigns() {
+			rs.signs[r.space.seed] = r
+		}
+		for _, earlier := range rs.rules[:number] {
+			if slices.Contains(r.Unless, earlier.ID) && earlier.Window == nil && earlier.rank <= r.rank {
+				r.yieldsTo = append(r.yieldsTo, earlier)
+			}
+		}
 		if exempt := slices.Concat(rs.exempt, r.Exempt); len(exempt) > 0 {
 			exemption := newException(&Exception{Actors: exempt})
 			exemption.isExemption = true
@@ -142,8 +160,9 @@ var ruleID = regexp.MustCompile(`^[a-z][a-z0-9_]{0,63}$`)
 
 // validate finds keys that are missing, out of range or meaningless together.
 func (r *Rule) validate() error {
+	severities := append(Severities(), noSeverity)
 	windowed := 0
-	for _, present := range []bool{r.Threshold != nil, len(r.Steps) > 0, len(r.Differ) > 0} {
+	for _, present := range []bool{r.Threshold != nil, len(r.Steps) > 0, len(r.Differ) > 0, r.Sum != nil} {
 		if present {
 			windowed++
 		}
@@ -151,16 +170,16 @@ func (r *Rule) validate() error {
 	switch {
 	case !ruleID.MatchString(r.ID):
 		return errors.New("its id must be lower-case letters, digits and _")
-	case len(r.Match) == 0 && len(r.Steps) == 0:
+	case len(r.Match) == 0 && len(r.Steps) == 0 && r.Sum == nil:
 		return errors.New("it has neither match nor steps")
-	case !slices.Contains(Severities(), r.Severity):
-		return at(fmt.Errorf("severity %w", text.NotOneOf(r.Severity, Severities())), "severity")
+	case !slices.Contains(severities, r.Severity):
+		return at(fmt.Errorf("severity %w", text.NotOneOf(r.Severity, severities)), "severity")
 	case windowed > 1:
-		return errors.New("it can have only one of threshold, steps and differ")
+		return errors.New("it can have only one of threshold, steps, differ and sum")
 	case len(r.Steps) > 0 && len(r.Match) > 0:
 		return errors.New("a rule with steps has its match in each step")
 	case r.Threshold == nil && windowed == 1 && r.Window == nil:
-		return errors.New("a rule with steps or differ needs a window")
+		return errors.New("a rule with steps, differ or sum needs a window")
 	case (windowed == 0) != (r.Window == nil), r.Threshold == nil && (len(r.Distinct) > 0 || r.Baseline != nil):
 		return errors.New("a rule that counts needs both a threshold and a window")
 	case r.Window != nil && time.Duration(*r.Window) < time.Second:
@@ -169,13 +188,17 @@ func (r *Rule) validate() error {
 		return errors.New("routine and idle are for rules without a window")
 	case r.Window != nil && r.Threshold == nil && len(r.New) > 0:
 		return errors.New("new is for a rule on one event, a rule with a threshold, or a step")
+	case len(r.Same) > 0 && len(r.Steps) == 0:
+		return errors.New("same is for a rule with steps")
+	case r.NewFor != nil && (len(r.New) == 0 || r.NewFor.hours() < day || r.NewFor.hours() > retention):
+		return errors.New("new_for needs new, and must be from 1d to 90d")
 	}
 	for i, example := range r.Tests {
 		if err := example.validate(); err != nil {
 			return at(fmt.Errorf("test %d: %w", i+1, err), "tests", strconv.Itoa(i))
 		}
 	}
-	return checkSentence(r.Sentence)
+	return cmp.Or(r.validateSign(), r.validateSum(), checkSentence("sentence", r.Sentence), checkSentence("told_as", r.ToldAs))
 }
 
 func compileRule(w Rule) (*rule, error) {
@@ -183,12 +206,19 @@ func compileRule(w Rule) (*rule, error) {
 		return nil, err
 	}
 	w.Description = cmp.Or(w.Description, "The rule matched")
-	w.By = cmp.Or(w.By, "actor")
+	if w.By == "" || w.Sum != nil {
+		w.By = "actor"
+	}
 	r := &rule{Rule: w, space: newSpace(w.ID), usersOnly: w.UsersOnly != nil && *w.UsersOnly}
 	if w.Window != nil {
 		r.span = time.Duration(*w.Window).Milliseconds()
 	}
-	groups := []string{"actor", "address", "network", "token", "session"}
+	r.rank = rankOf(w.Severity)
+	r.newFor = day
+	if w.NewFor != nil {
+		r.newFor = w.NewFor.hours()
+	}
+	groups := []string{"actor", "address", "network", "token", "session", "beneficiary", "account"}
 	if !slices.Contains(groups, w.By) {
 		return nil, at(fmt.Errorf("by: %w", text.NotOneOf(w.By, groups)), "by")
 	}
@@ -206,6 +236,7 @@ func compileRule(w Rule) (*rule, error) {
 		}
 	}
 	switch {
+	case w.Sum != nil:
 	case len(w.Steps) > 0:
 		r.kind, err = compileSequence(r)
 	case len(w.Differ) > 0:
@@ -228,5 +259,25 @@ func (r *rule) addTrigger(match []Clause) error {
 		t.clauses = append(t.clauses, c)
 	}
 	r.triggers = append(r.triggers, t)
+	return nil
+}
+
+// rankOf is 0 for the gravest severity, and rises from there.
+func rankOf(severity string) int { return slices.Index(append(Severities(), noSeverity), severity) }
+
+// checkUnless wants rules on one event that are judged before r, so that their results are known.
+func checkUnless(r Rule, all []Rule) error {
+	ids := ruleIDs(all)
+	for _, id := range r.Unless {
+		other := slices.Index(ids, id)
+		switch {
+		case other < 0:
+			return at(fmt.Errorf("unless: %w", noSuchRule(id, ids)), "unless")
+		case other >= slices.Index(ids, r.ID):
+			return at(fmt.Errorf("unless: rule %q must stand before this one", id), "unless")
+		case r.Window != nil:
+			return at(errors.New("unless is for rules without a window"), "unless")
+		}
+	}
 	return nil
 }

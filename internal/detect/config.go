@@ -20,6 +20,8 @@ var (
 	eventRules []byte
 	//go:embed rules/behavior.yaml
 	behaviorRules []byte
+	//go:embed rules/signs.yaml
+	signRules []byte
 )
 
 // Config is the detections section of the config file.
@@ -74,19 +76,28 @@ type Rule struct {
 	Check       string `yaml:"check,omitempty"`     // what to look at next
 	Innocent    string `yaml:"innocent,omitempty"`  // the usual harmless cause
 
+	Kind       string `yaml:"kind,omitempty"` // of the sign that a finding is to the sums
+	Weight     *int   `yaml:"weight,omitempty"`
+	RareWeight *int   `yaml:"rare_weight,omitempty"` // if few actors have done that action
+	ToldAs     string `yaml:"told_as,omitempty"`     // how the sign reads in a story
+
 	Match     list[Clause] `yaml:"match,omitempty"` // any one of them
 	Exempt    []string     `yaml:"exempt,omitempty"`
 	UsersOnly *bool        `yaml:"users_only,omitempty"`
-	By        string       `yaml:"by,omitempty"`   // the field that groups events
-	Fold      list[string] `yaml:"fold,omitempty"` // repeats with the same values make one finding a day
+	By        string       `yaml:"by,omitempty"`     // the field that groups events
+	Fold      list[string] `yaml:"fold,omitempty"`   // repeats with the same values make one finding a day
+	Unless    list[string] `yaml:"unless,omitempty"` // earlier rules that say more of the same event
 
 	Threshold *int         `yaml:"threshold,omitempty"`
 	Window    *Window      `yaml:"window,omitempty"`
 	Distinct  list[string] `yaml:"distinct,omitempty"`
 	Steps     list[Step]   `yaml:"steps,omitempty"`
 	Differ    list[string] `yaml:"differ,omitempty"`
+	Same      list[string] `yaml:"same,omitempty"` // fields in which all the steps must agree
+	Sum       *Sum         `yaml:"sum,omitempty"`
 
 	New      list[string] `yaml:"new,omitempty"`
+	NewFor   *Window      `yaml:"new_for,omitempty"`
 	Routine  list[string] `yaml:"routine,omitempty"`
 	Idle     *Window      `yaml:"idle,omitempty"`
 	Baseline *Baseline    `yaml:"baseline,omitempty"`
@@ -102,16 +113,18 @@ func (l list[T]) IsZero() bool { return l == nil }
 
 // Clause matches the events that meet all of its parts.
 type Clause struct {
-	Services          []string          `yaml:"services,omitempty"`
-	ExceptServices    []string          `yaml:"except_services,omitempty"`
-	Actions           []string          `yaml:"actions,omitempty"`
-	Outcomes          []string          `yaml:"outcomes,omitempty"`
-	ExceptWorkspaces  []string          `yaml:"except_workspaces,omitempty"`
-	UserAgentContains string            `yaml:"user_agent_contains,omitempty"`
-	Params            map[string]string `yaml:"params,omitempty"`
-	ExceptParams      map[string]string `yaml:"except_params,omitempty"`
-	Has               []string          `yaml:"has,omitempty"` // fields that must have a value
-	When              string            `yaml:"when,omitempty"`
+	Services          []string            `yaml:"services,omitempty"`
+	ExceptServices    []string            `yaml:"except_services,omitempty"`
+	Actions           []string            `yaml:"actions,omitempty"`
+	Outcomes          []string            `yaml:"outcomes,omitempty"`
+	ExceptWorkspaces  []string            `yaml:"except_workspaces,omitempty"`
+	UserAgentContains string              `yaml:"user_agent_contains,omitempty"`
+	Params            map[string]string   `yaml:"params,omitempty"`
+	ExceptParams      map[string]string   `yaml:"except_params,omitempty"`
+	ParamsContain     map[string][]string `yaml:"params_contain,omitempty"` // each must contain one of its texts
+	Has               []string            `yaml:"has,omitempty"`            // fields that must have a value, and facts that must hold
+	Lacks             []string            `yaml:"lacks,omitempty"`
+	When              string              `yaml:"when,omitempty"`
 
 	isBuiltIn bool // Its condition is known to be fast, so its result never depends on a clock.
 }
@@ -125,6 +138,14 @@ type Step struct {
 	New       []string `yaml:"new,omitempty"`
 	// Anywhere lets any of the group's actors take the step outside the group, such as from another address.
 	Anywhere bool `yaml:"anywhere,omitempty"`
+}
+
+// Sum adds up the signs of one actor.
+type Sum struct {
+	Score       int            `yaml:"score"`           // at which the rule fires
+	Needs       map[string]int `yaml:"needs,omitempty"` // the least weight of a recent sign, by kind
+	Kinds       int            `yaml:"kinds,omitempty"` // how many must have a recent sign
+	ExceptKinds []string       `yaml:"except_kinds,omitempty"`
 }
 
 // Baseline compares a count with the group's own earlier windows.
@@ -151,14 +172,22 @@ func (w *Window) UnmarshalText(written []byte) error {
 // MarshalText implements encoding.TextMarshaler.
 func (w Window) MarshalText() ([]byte, error) { return []byte(w.String()), nil }
 
+func (w Window) hours() hour { return hour(time.Duration(w) / time.Hour) }
+
 func (w Window) String() string { return model.Duration(w).String() }
 
 // Severities lists the severities, gravest first.
 func Severities() []string { return []string{"critical", "high", "medium", "low", "info"} }
 
+// noSeverity is that of a rule which raises no findings, and only gives signs to the sums.
+const noSeverity = "none"
+
+// RaisesFindings is false for a rule that only gives signs.
+func (r *Rule) RaisesFindings() bool { return r.Severity != noSeverity }
+
 func builtInRules() ([]Rule, error) {
 	var rules []Rule
-	decoder := yaml.NewDecoder(bytes.NewReader(slices.Concat(eventRules, behaviorRules)))
+	decoder := yaml.NewDecoder(bytes.NewReader(slices.Concat(eventRules, behaviorRules, signRules)))
 	decoder.KnownFields(true)
 	if err := decoder.Decode(&rules); err != nil {
 		return nil, fmt.Errorf("the built-in rules: %w", err)

@@ -95,7 +95,8 @@ func TestScopeAndLookBack(t *testing.T) {
 	}{
 		"catalog_deleted":        {OneEvent, 0},
 		"plain":                  {OneActor, oneDay + 3*time.Hour},
-		"table_sweep":            {OneActor, 90 * oneDay},
+		"secret_sweep":           {OneActor, 90 * oneDay},
+		"table_sweep":            {WholeAccount, 90 * oneDay},
 		"new_network_and_client": {WholeAccount, 90 * oneDay},
 		"session_in_two_places":  {WholeAccount, 90 * oneDay},
 		"account_takeover":       {WholeAccount, 90 * oneDay},

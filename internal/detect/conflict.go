@@ -25,7 +25,7 @@ type sighting struct {
 
 func (s sighting) start() windowEntry { return windowEntry{millis: s.first, id: s.id} }
 
-func (s sighting) conflictsWith(other sighting, span int64) bool {
+func (s *sighting) conflictsWith(other *sighting, span int64) bool {
 	differs := s.group == other.group && s.values[0] != other.values[0] && s.values[1] != other.values[1]
 	return differs && s.first-span <= other.last && other.first-span <= s.last
 }
@@ -67,7 +67,7 @@ func (c *conflict) judge(en *Engine, t *trigger, v *view) []Finding {
 	if merged.id == next.id {
 		en.final.keep(v)
 	}
-	if !slices.ContainsFunc(known.list, func(other sighting) bool { return merged.conflictsWith(other, r.span) }) {
+	if !known.hasConflictWith(&merged, r.span) {
 		return nil
 	}
 	group := combine(v.actor, merged.group)
@@ -84,11 +84,20 @@ func (c *conflict) judge(en *Engine, t *trigger, v *view) []Finding {
 	return []Finding{f}
 }
 
+func (s *sightings) hasConflictWith(other *sighting, span int64) bool {
+	for i := range s.list {
+		if s.list[i].conflictsWith(other, span) {
+			return true
+		}
+	}
+	return false
+}
+
 // firstConflict returns the starts of the two sightings of a group that were the first to conflict, and the last time of any that do.
 func (s *sightings) firstConflict(group uint64, span int64) (pair []windowEntry, last int64) {
 	for _, later := range s.list {
 		for _, earlier := range s.list {
-			if later.group != group || !later.conflictsWith(earlier, span) || earlier.start().compare(later.start()) > 0 {
+			if later.group != group || !later.conflictsWith(&earlier, span) || earlier.start().compare(later.start()) > 0 {
 				continue
 			}
 			last = max(last, earlier.last, later.last)

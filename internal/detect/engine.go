@@ -1,9 +1,10 @@
 // Package detect evaluates rules on events. A rule judges one event (single.go), counts events in a window
 // (burst.go), waits for several steps (sequence.go) or looks for two events that contradict each other (conflict.go).
-// Any but the last can compare an event with the history of its actor, token or account (novelty.go, baseline.go).
+// Any but the last can compare an event with the history of its actor, token or account (novelty.go, baseline.go, census.go).
+// What a rule finds is also a sign on its actor (sign.go), and further rules add those up (sum.go).
 //
 // A Matcher tests the conditions, which takes no history and so runs on any core (match.go).
-// The Engine then judges one Match at a time. Its state is in event time and holds only hashes.
+// The Engine then judges one Match at a time. Its state is in event time, and holds only hashes and the redacted words of signs.
 package detect
 
 import (
@@ -13,6 +14,7 @@ import (
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/privacy"
 )
 
 // Engine applies Rules to a stream of events without repeats, which should come
@@ -28,34 +30,41 @@ type Engine struct {
 	windows   *store[*window]
 	sightings *store[*sightings]
 	folds     *store[*fold]
+	dossiers  *store[*dossier]
 
-	final *finalFindings // nil unless KeepFinal was called
+	policy *privacy.Policy // for the words that are stored with a sign
+	fired  []*rule         // those that the event in hand has set off
+
+	final        *finalFindings // nil unless KeepFinal was called
+	reportsSigns bool           // for the tests of a rule that raises no findings
 }
 
 // emptyEngine has no rules yet. The stores are bounded apart, so that a flood of tokens or sessions cannot push out the actors.
-func emptyEngine() *Engine {
+func emptyEngine(policy *privacy.Policy) *Engine {
 	const mebibyte = 1 << 20
 	return &Engine{
+		policy:    policy,
 		progress:  &progress{lifetimes: map[uint64]lifetime{}},
 		actors:    newStore("detection_actors", 64*mebibyte, newHistory),
 		tokens:    newStore("detection_tokens", 16*mebibyte, newHistory),
-		shared:    newStore("detection_account", 8*mebibyte, newHistory),
+		shared:    newStore("detection_account", 16*mebibyte, newHistory),
 		networks:  newStore("detection_networks", 4*mebibyte, func() *computeNetwork { return &computeNetwork{} }),
 		windows:   newStore("windows", 48*mebibyte, func() *window { return &window{} }),
 		sightings: newStore("detection_sightings", 20*mebibyte, func() *sightings { return &sightings{} }),
 		folds:     newStore("detection_folds", 8*mebibyte, func() *fold { return &fold{} }),
+		dossiers:  newStore("detection_signs", 24*mebibyte, func() *dossier { return &dossier{} }),
 	}
 }
 
-func newEngine(rules *Rules) *Engine {
-	en := emptyEngine()
+func newEngine(rules *Rules, policy *privacy.Policy) *Engine {
+	en := emptyEngine(policy)
 	en.SetRules(rules)
 	return en
 }
 
-// Load returns an Engine with the state that tx holds.
-func Load(tx *ledger.Tx, rules *Rules) *Engine {
-	en := emptyEngine()
+// Load returns an Engine with the state that tx holds. Nothing else may use the policy.
+func Load(tx *ledger.Tx, rules *Rules, policy *privacy.Policy) *Engine {
+	en := emptyEngine(policy)
 	for _, t := range en.tables() {
 		t.load(tx)
 	}
@@ -112,10 +121,12 @@ func (en *Engine) Judge(e *audit.Event, m *Match, out *Results) {
 		out.OwnNetworks = append(out.OwnNetworks, e)
 	}
 	en.ruleOutOwnNetwork(v)
-	for t, isExcepted := range m.triggers {
-		en.fire(t, isExcepted, v, out)
+	en.learnAccount(v)
+	en.fired = en.fired[:0]
+	for t, onlyTeaches := range m.triggers {
+		en.fire(t, onlyTeaches, v, out)
 	}
-	out.Evictions.Windows += en.windows.evict() + en.sightings.evict() + en.folds.evict()
+	out.Evictions.Windows += en.windows.evict() + en.sightings.evict() + en.folds.evict() + en.dossiers.evict()
 	out.Evictions.Histories += en.actors.evict() + en.tokens.evict() + en.shared.evict() + en.networks.evict()
 }
 
@@ -130,10 +141,13 @@ func (en *Engine) withHistory(e *audit.Event, m *Match) *view {
 	return v
 }
 
-// fire shows the event to a trigger's rule, and that rule's findings to the steps that they take.
-func (en *Engine) fire(t *trigger, isExcepted bool, v *view, out *Results) {
+// fire shows the event to a trigger's rule, and that rule's findings to the sums and to the steps that they take.
+func (en *Engine) fire(t *trigger, onlyTeaches bool, v *view, out *Results) {
 	r := t.rule
-	if isExcepted {
+	if r.RareWeight != nil && v.actorHistory != nil {
+		callers().add(v.call, v)
+	}
+	if onlyTeaches || slices.ContainsFunc(r.yieldsTo, func(other *rule) bool { return slices.Contains(en.fired, other) }) {
 		r.kind.teach(en, t, v)
 		out.noteExcepted(r, v)
 		return
@@ -141,18 +155,29 @@ func (en *Engine) fire(t *trigger, isExcepted bool, v *view, out *Results) {
 	found := r.kind.judge(en, t, v)
 	for i := range found {
 		f := &found[i]
-		if en.final != nil && f.key != 0 {
-			en.final.note(*f, out)
-		} else if f.status == news {
-			out.Findings = append(out.Findings, *f)
+		en.fired = append(en.fired, r)
+		en.report(*f, out)
+		outer := v.source
+		v.source = f
+		if r.givesSigns() {
+			en.addSign(r, v, out)
 		}
 		for _, step := range r.takes {
 			if step.rule.watches(v.class) {
-				v.source = f
 				en.fire(step, step.rule.excepts(v), v, out)
-				v.source = nil
 			}
 		}
+		v.source = outer
+	}
+}
+
+func (en *Engine) report(f Finding, out *Results) {
+	switch {
+	case !f.Rule.RaisesFindings() && !en.reportsSigns:
+	case en.final != nil && f.key != 0:
+		en.final.note(f, out)
+	case f.status == news:
+		out.Findings = append(out.Findings, f)
 	}
 }
 
@@ -161,16 +186,21 @@ func (en *Engine) fire(t *trigger, isExcepted bool, v *view, out *Results) {
 func (en *Engine) IsEvidence(e *audit.Event, m *Match, wanted func(id string) bool) (may, sure bool) {
 	v := en.withHistory(e, m)
 	en.ruleOutOwnNetwork(v)
-	for t, isExcepted := range m.triggers {
+	for t, onlyTeaches := range m.triggers {
 		r := t.rule
 		isWanted := wanted(r.ID)
-		if isExcepted || !isWanted && !slices.ContainsFunc(r.takes, func(step *trigger) bool { return wanted(step.rule.ID) }) {
+		feedsWanted := r.givesSigns() && slices.ContainsFunc(en.sums, func(sum *rule) bool { return wanted(sum.ID) })
+		if onlyTeaches || !isWanted && !feedsWanted && !slices.ContainsFunc(r.takes, func(step *trigger) bool { return wanted(step.rule.ID) }) {
 			continue
 		}
 		mayOwn, sureOwn := r.kind.isEvidence(en, t, v)
 		if isWanted {
 			may = may || mayOwn
 			sure = sure || sureOwn
+		}
+		if feedsWanted && mayOwn {
+			may = true
+			sure = sure || sureOwn && en.isInSum(r, v, wanted)
 		}
 		for _, step := range r.takes {
 			if mayOwn && wanted(step.rule.ID) && !step.rule.excepts(v) {
@@ -194,7 +224,7 @@ type table interface {
 }
 
 func (en *Engine) tables() []table {
-	return []table{en.actors, en.tokens, en.shared, en.networks, en.windows, en.sightings, en.folds}
+	return []table{en.actors, en.tokens, en.shared, en.networks, en.windows, en.sightings, en.folds, en.dossiers}
 }
 
 // Expire drops what no event from floor on can need. History reaches 90 days further back than that.

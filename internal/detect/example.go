@@ -127,7 +127,8 @@ func (rs *Rules) Test(classes *audit.Classifier) []TestResult {
 // run returns the sentences of the rule's findings on the example, and why the test fails.
 func (rs *Rules) run(r *rule, x Example, classes *audit.Classifier) (sentences []string, err error) {
 	policy := privacy.NewPolicy(privacy.Safe, nil)
-	matcher, en := rs.NewMatcher(), newEngine(rs)
+	matcher, en := rs.NewMatcher(), newEngine(rs, privacy.NewPolicy(privacy.Safe, nil))
+	en.reportsSigns = true
 	candidates := map[memo.Pair]*Candidates{}
 	var m Match
 	for _, e := range x.events(classes) {

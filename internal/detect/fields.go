@@ -1,6 +1,7 @@
 package detect
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"math/bits"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/zeebo/xxh3"
 
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
 
@@ -18,27 +20,36 @@ import (
 type field func(v *view) uint64
 
 var fields = map[string]field{
-	"workspace":  func(v *view) uint64 { return hash(v.Workspace) },
-	"service":    func(v *view) uint64 { return hash(v.Service) },
-	"action":     func(v *view) uint64 { return hash(v.Action) },
-	"outcome":    func(v *view) uint64 { return hash(v.Outcome) },
-	"actor":      func(v *view) uint64 { return v.actor },
-	"address":    func(v *view) uint64 { return hash(v.ClientAddress()) },
-	"network":    func(v *view) uint64 { return v.network },
-	"user_agent": func(v *view) uint64 { return hash(v.UserAgent) },
-	"client":     func(v *view) uint64 { return v.client },
-	"session":    func(v *view) uint64 { return v.session },
-	"token":      func(v *view) uint64 { return v.token },
-	"attempt":    attempt,
-	"securable":  func(v *view) uint64 { return hash(v.Securable.Name) },
-	"catalog":    func(v *view) uint64 { return hash(v.Securable.Catalog) },
-	"object":     (*view).object,
-	"family":     func(v *view) uint64 { return hash(withoutNumbers(objectName(v.Event))) },
-	"container":  func(v *view) uint64 { return hash(withoutNumbers(containerName(v.Event))) },
-	"home":       func(v *view) uint64 { return hashFolded(otherHome(v.Event)) },
-	"grantee":    grantee,
-	"rule":       sourceRule,
+	"workspace":   func(v *view) uint64 { return hash(v.Workspace) },
+	"service":     func(v *view) uint64 { return hash(v.Service) },
+	"action":      func(v *view) uint64 { return hash(v.Action) },
+	"outcome":     func(v *view) uint64 { return hash(v.Outcome) },
+	"actor":       func(v *view) uint64 { return v.actor },
+	"address":     func(v *view) uint64 { return hash(v.ClientAddress()) },
+	"network":     func(v *view) uint64 { return v.network },
+	"user_agent":  func(v *view) uint64 { return hash(v.UserAgent) },
+	"client":      func(v *view) uint64 { return v.client },
+	"session":     func(v *view) uint64 { return v.session },
+	"token":       func(v *view) uint64 { return v.token },
+	"attempt":     attempt,
+	"securable":   func(v *view) uint64 { return hash(v.Securable.Name) },
+	"catalog":     func(v *view) uint64 { return hash(v.Securable.Catalog) },
+	"schema":      schemaOf,
+	"object":      (*view).object,
+	"family":      func(v *view) uint64 { return hash(withoutNumbers(objectName(v.Event))) },
+	"container":   func(v *view) uint64 { return hash(withoutNumbers(containerName(v.Event))) },
+	"home":        func(v *view) uint64 { return hashFolded(otherHome(v.Event)) },
+	"grantee":     grantee,
+	"rule":        sourceRule,
+	"call":        func(v *view) uint64 { return v.call },
+	"person":      actingPerson,
+	"account":     func(*view) uint64 { return 1 },
+	"beneficiary": beneficiary,
+	"own_gain":    ownGain,
+	"destination": destination,
 }
+
+func fieldNames() []string { return append(slices.Sorted(maps.Keys(fields)), "p.NAME") }
 
 // compileFields looks up the fields that the rule lists under key.
 func (r *rule) compileFields(key string, names []string) ([]field, error) {
@@ -49,8 +60,7 @@ func (r *rule) compileFields(key string, names []string) ([]field, error) {
 			read = func(v *view) uint64 { return hash(param(v.Params, paramName)) }
 		}
 		if read == nil {
-			known := append(slices.Sorted(maps.Keys(fields)), "p.NAME")
-			return nil, at(fmt.Errorf("%s: %w", key, text.NotOneOf(name, known)), key)
+			return nil, at(fmt.Errorf("%s: %w", key, text.NotOneOf(name, fieldNames())), key)
 		}
 		compiled = append(compiled, read)
 		r.reads[name] = true
@@ -106,7 +116,39 @@ func grantee(v *view) uint64 {
 	if principals != 0 {
 		return principals
 	}
-	return hashFolded(v.Params.First("targetGroupName", "targetUserName", "targetUserId", "principal"))
+	return hashFolded(v.Params.First("targetGroupName", "parent_name", "targetUserName", "targetUserId", "principal"))
+}
+
+func actingPerson(v *view) uint64 {
+	if v.class != person {
+		return 0
+	}
+	return v.actor
+}
+
+// beneficiary is the person whom a grant gives rights, or who is added to something. For any other event it is the actor.
+func beneficiary(v *view) uint64 {
+	if v.Securable.Operation != audit.Grant {
+		return cmp.Or(hashFolded(v.Params.First(gainerParams...)), v.actor)
+	}
+	for _, change := range v.facts().Changes {
+		if len(change.Add) > 0 && audit.KindOfActor(change.Principal) == audit.User {
+			return hashFolded(change.Principal)
+		}
+	}
+	return 0
+}
+
+// gainerParams name whoever joins a group, gets a right or becomes an owner.
+var gainerParams = []string{"targetUserName", "user_name", "principal", "owner"}
+
+// ownGain is the actor, if that is also who gains.
+func ownGain(v *view) uint64 {
+	isOwn := func(c audit.Change) bool { return len(c.Add) > 0 && strings.EqualFold(c.Principal, v.Actor) }
+	if strings.EqualFold(v.Params.First(gainerParams...), v.Actor) || slices.ContainsFunc(v.facts().Changes, isOwn) {
+		return v.actor
+	}
+	return 0
 }
 
 // sourceRule is the rule of the finding that takes a step.

@@ -64,13 +64,21 @@ func (ff *finalFindings) keep(v *view) {
 	ff.keptBytes += sizeOf(v.Event)
 }
 
+// event returns the copy of an event, or nil if there is none. ff may be nil.
+func (ff *finalFindings) event(id audit.Fingerprint) *audit.Event {
+	if ff == nil {
+		return nil
+	}
+	return cmp.Or(ff.kept[id], ff.keptBefore[id])
+}
+
 func (ff *finalFindings) note(f Finding, out *Results) {
 	key := finalKey{f.Rule, f.key}
 	held, isHeld := ff.findings[key]
 	if f.status == prolonged || !isHeld && f.status == repeated || isHeld && !f.replaces(held) {
 		return
 	}
-	event := cmp.Or(ff.kept[f.raised.id], ff.keptBefore[f.raised.id])
+	event := ff.event(f.raised.id)
 	if isHeld && held.Event.Fingerprint == f.raised.id {
 		event = held.Event
 	}

@@ -30,6 +30,9 @@ type Finding struct {
 	// lastsUntil is the last event of its day that a rule with a window has counted so far.
 	lastsUntil windowEntry
 	reason     reason
+	// isFromYesterday says that it rests on a value which is still new, but was first seen on the day before.
+	isFromYesterday bool
+	incident        uint64
 }
 
 // status says how a Finding stands to those before it. Only news are reported, but all take steps in other rules.
@@ -46,8 +49,15 @@ func newFinding(r *rule, v *view, key uint64, raised windowEntry) Finding {
 	if r.Window != nil {
 		f.Time = time.UnixMilli(raised.millis).UTC()
 	}
+	if r.tellsIncident() {
+		f.incident = v.actor
+	}
 	return f
 }
+
+// Incident is the same for all the findings that describe one actor's behavior, and so may be parts of one incident.
+// It is 0 for any other finding, such as one that reports a single change.
+func (f Finding) Incident() uint64 { return f.incident }
 
 // id does not depend on which of a day's events was read last.
 func (f Finding) id(policy *privacy.Policy) string {
@@ -80,6 +90,7 @@ type Explanation struct {
 // Explain says who did what, and why that is a finding. It calls policy.Apply, which ends the life of an earlier result.
 func (f Finding) Explain(policy *privacy.Policy) Explanation {
 	shown := policy.Apply(f.Event).Clone()
+	f.reason.story = tell(f.reason.chapters, policy)
 	x := Explanation{
 		ID:        f.id(policy),
 		Rule:      f.Rule.ID,
@@ -99,7 +110,7 @@ func (f Finding) Explain(policy *privacy.Policy) Explanation {
 		x.EventIDs = append(x.EventIDs, id.String())
 	}
 	// One source that tries many names has no actor, and the last name tried is only a victim.
-	if f.Rule.By != "actor" && slices.Contains(f.Rule.Distinct, "actor") {
+	if f.Rule.By == "account" || f.Rule.By != "actor" && slices.Contains(f.Rule.Distinct, "actor") {
 		x.Actor = ""
 	}
 	since, until := f.evidencePeriod()
@@ -115,6 +126,9 @@ func (f Finding) Explain(policy *privacy.Policy) Explanation {
 func (f Finding) evidencePeriod() (since, until time.Time) {
 	const wholeDay = 24 * time.Hour
 	switch {
+	case f.Rule.Sum != nil:
+		// The first sign may itself be a count over the day before.
+		return time.UnixMilli((dayOf(f.first) - day).millis()), time.UnixMilli(endOfDay(f.raised.millis) + 1)
 	case f.Rule.Window != nil:
 		span := time.Duration(*f.Rule.Window)
 		from := min(f.first-span.Milliseconds(), dayOf(f.raised.millis).millis())

@@ -61,7 +61,7 @@ func mustCompile(t testing.TB, config string) *Rules {
 
 func newHarness(t testing.TB, rules *Rules) *harness {
 	h := &harness{t: t, found: map[string][]Finding{}, excepted: map[string]int{}, interpreter: audit.NewInterpreter(nil)}
-	h.Engine = newEngine(rules)
+	h.Engine = newEngine(rules, privacy.NewPolicy(privacy.Safe, nil))
 	return h
 }
 
@@ -78,7 +78,7 @@ func (h *harness) restart() {
 	h.Save(&changes)
 	testkit.Must(h.t, h.ledger.Update(func(tx *ledger.Tx) {
 		tx.Apply(&changes)
-		h.Engine = Load(tx, h.Rules)
+		h.Engine = Load(tx, h.Rules, h.policy)
 	}))
 	h.last = Match{} // It points to the old engine.
 }

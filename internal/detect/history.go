@@ -82,18 +82,23 @@ func (s *valueSet) search(value uint64) (int, bool) {
 // shortHash halves the memory of a history. In a full set, 4 in a million new values pass for known ones.
 func shortHash(value uint64) uint32 { return uint32(value >> 32) }
 
-// firstSeen returns never for an unknown value.
-func (h *history) firstSeen(kind uint32, value uint64) hour {
-	if h == nil {
-		return never
-	}
-	if set := h.set(kind); set != nil {
-		if i, found := set.search(value); found {
-			return set.values[i].first
+// lookUp returns a value's record, in which first is never if the value is unknown. h may be nil.
+func (h *history) lookUp(kind uint32, value uint64) seenValue {
+	if h != nil {
+		if set := h.set(kind); set != nil {
+			if i, found := set.search(value); found {
+				return set.values[i]
+			}
 		}
 	}
-	return never
+	return seenValue{first: never}
 }
+
+// isKnown reports whether the value has been seen, and not too long before the event.
+func (s seenValue) isKnown(v *view) bool { return s.first != never && s.lastDay >= v.staleBefore }
+
+// isEarlier reports whether the value is known from a day before the event's.
+func (s seenValue) isEarlier(v *view) bool { return s.isKnown(v) && s.first < v.hour.startOfDay() }
 
 // see records a value. It returns when that was first seen, and whether the history changed.
 // A value that was last seen before staleBefore starts anew, whether or not it has expired yet.

@@ -267,8 +267,8 @@ func TestAFullSetKeepsWhatIsInUse(t *testing.T) {
 		h.see(1, hash(fmt.Sprint(i)), at, 0)
 		h.see(1, hash("daily"), at, 0)
 	}
-	testkit.Equal(t, "first sight of the daily value", h.firstSeen(1, hash("daily")), 0)
-	testkit.Equal(t, "first sight of an old value", h.firstSeen(1, hash("7")), never)
+	testkit.Equal(t, "first sight of the daily value", h.lookUp(1, hash("daily")).first, 0)
+	testkit.Equal(t, "first sight of an old value", h.lookUp(1, hash("7")).first, never)
 	testkit.Equal(t, "bounded", len(h.set(1).values) <= maxValues, true)
 }
 

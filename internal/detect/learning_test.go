@@ -4,6 +4,7 @@ import (
 	"compress/gzip"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -25,6 +26,12 @@ func (h *harness) workFor(days int, from time.Duration) {
 func (h *harness) expectWatched(at time.Duration, when string) {
 	h.t.Helper()
 	testkit.Equal(h.t, "rules that learn again "+when, fmt.Sprint(h.Relearning(), h.LearningLeft()), "[] 0s")
+	h.expectCatches(at, when)
+}
+
+// expectCatches is expectWatched, but lets other rules learn.
+func (h *harness) expectCatches(at time.Duration, when string) {
+	h.t.Helper()
 	h.workFor(1, at)
 	testkit.Equal(h.t, "rules that fire on the usual "+when, h.fired(), "")
 	h.see(at, oddLogin)
@@ -131,11 +138,12 @@ func releasedHistory(t *testing.T, config string) *harness {
 	h.ledger, err = ledger.Open(dir, ledger.Shard{Count: 1})
 	testkit.Must(t, err)
 	t.Cleanup(func() { testkit.Must(t, h.ledger.Close()) })
-	testkit.Must(t, h.ledger.View(func(tx *ledger.Tx) { h.Engine = Load(tx, h.Rules) }))
+	testkit.Must(t, h.ledger.View(func(tx *ledger.Tx) { h.Engine = Load(tx, h.Rules, h.policy) }))
 	return h
 }
 
 func TestTheUpgradeKeepsTheHistory(t *testing.T) {
+	released := strings.Fields(testkit.ReadFile(t, "testdata/released-rules.txt"))
 	for _, config := range []string{"", "rules: [{id: table_sweep, match: [{actions: [generateTemporary*]}]}]"} {
 		for restarts := range 2 {
 			h := releasedHistory(t, config)
@@ -144,12 +152,15 @@ func TestTheUpgradeKeepsTheHistory(t *testing.T) {
 			}
 			h.see(9*oneDay, oddLogin+"|ADDRESS=192.0.2.9|AGENT=spark/1")
 			h.seeMany(60, 9*oneDay, uc+"deleteTable|full_name_arg=etl.tmp.stage_#|ACTOR=cleaner@example.com")
-			h.expectWatched(9*oneDay, "after the upgrade with "+config)
+			for _, learner := range h.Relearning() {
+				testkit.Equal(t, learner.Rule+" was released, and learns again", slices.Contains(released, learner.Rule), false)
+			}
+			h.expectCatches(9*oneDay, "after the upgrade with "+config)
 			testkit.Contains(t, h.explain(newPlace).Sentence, "in 9 days")
 		}
 	}
 	h := releasedHistory(t, "rules: [{id: new_action, severity: low, new: [action], match: [{}]}]")
-	testkit.Equal(t, "a rule that comes with the upgrade", fmt.Sprint(h.Relearning()), "[{new_action 2026-01-16 00:00:00 +0000 UTC false}]")
+	testkit.Contains(t, fmt.Sprint(h.Relearning()), "{new_action 2026-01-16 00:00:00 +0000 UTC false}", "{new_network 2026-01-16")
 }
 
 func TestAChangeThatIsTakenBackLosesNoHistory(t *testing.T) {

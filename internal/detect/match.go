@@ -13,6 +13,7 @@ type Candidates struct {
 	// clauses holds those that can match, in rule order, for each outcome and class of actor.
 	clauses                   [outcomeCount][classCount][]*clause
 	readsNetwork, readsClient bool // one of their rules does
+	call                      uint64
 	isLogin                   bool
 	hasLastingToken           bool // its token may be a personal one
 }
@@ -49,6 +50,7 @@ var outcomes = [outcomeCount]string(audit.Outcomes())
 // CandidatesFor searches the rules. That is slow, so keep the answer.
 func (rs *Rules) CandidatesFor(service, action string) *Candidates {
 	found := &Candidates{
+		call:            combine(hashFolded(service), hashFolded(action)),
 		isLogin:         (&audit.Event{Action: action}).IsLogin(),
 		hasLastingToken: strings.EqualFold(action, "tokenLogin") || strings.EqualFold(action, "generateDbToken"),
 	}
@@ -95,16 +97,18 @@ type hit struct {
 // IsOf reports whether the event was matched against these rules.
 func (m *Match) IsOf(rules *Rules) bool { return m.rules == rules }
 
-// triggers yields each trigger that the event sets off, once, and whether an exception covers the event.
+// triggers yields each trigger that the event sets off, once, and whether the event only teaches its rule.
 func (m *Match) triggers(yield func(*trigger, bool) bool) {
 	var last *trigger
 	for _, h := range m.hits {
-		if h.trigger == last || h.hasNetwork && m.network == 0 {
+		if h.trigger == last {
 			continue
 		}
-		last = h.trigger
-		if !yield(last, h.isExcepted) {
-			return
+		if holds, teaches := h.agreesWithHistory(&m.view); holds || teaches {
+			last = h.trigger
+			if !yield(last, h.isExcepted || !holds) {
+				return
+			}
 		}
 	}
 }
@@ -143,7 +147,7 @@ func (mr *Matcher) Match(e *audit.Event, candidates *Candidates, m *Match) {
 			continue
 		}
 		m.hits = append(m.hits, hit{c, c.trigger.rule.excepts(&m.view)})
-		if !c.hasNetwork { // Otherwise the Engine may still turn it down.
+		if len(c.facts) == 0 { // Otherwise the Engine may still turn it down.
 			matched = c.trigger
 		}
 	}
@@ -152,14 +156,21 @@ func (mr *Matcher) Match(e *audit.Event, candidates *Candidates, m *Match) {
 func (mr *Matcher) describe(e *audit.Event, candidates *Candidates, v *view) {
 	*v = view{Event: e, millis: e.Time.UnixMilli(), class: classOf(e), adminGroups: mr.rules.adminGroups}
 	v.hour = hourOf(v.millis)
+	v.call = candidates.call
 	v.actor = hashFolded(e.Actor)
 	v.session = hash(e.Session)
 	if candidates.isLogin || candidates.hasLastingToken {
 		describeLogin(candidates, v)
 	}
-	if candidates.readsNetwork || v.isComputeLogin {
+	if candidates.readsNetwork || v.isLogin {
 		v.publicNetwork = hashNetwork(e.ClientAddress())
 		v.network = v.publicNetwork
+	}
+	if v.isLogin && v.network != 0 {
+		v.place = hashPlace(e.ClientAddress())
+	}
+	if on := &e.Securable; on.Operation == audit.ReadData || on.Operation == audit.WriteData || on.Operation == audit.Create && on.Type == "table" {
+		v.usedSchema = schemaOf(v)
 	}
 	if candidates.readsClient {
 		v.client = mr.clientOf(e.UserAgent)
@@ -169,6 +180,7 @@ func (mr *Matcher) describe(e *audit.Event, candidates *Candidates, v *view) {
 func describeLogin(candidates *Candidates, v *view) {
 	method := param(v.Params, "authenticationMethod")
 	isInternal := method == "API_INT_PAT_TOKEN" || method == "API_INHOUSE_OAUTH_TOKEN"
+	v.isLogin = candidates.isLogin
 	v.isRefusedLogin = candidates.isLogin && v.Outcome == audit.Denied
 	v.isComputeLogin = candidates.isLogin && v.Outcome == audit.Success && isInternal
 	// The ids of OAuth tokens and of Databricks' internal ones change all the time, so they have no history.

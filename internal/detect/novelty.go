@@ -17,7 +17,7 @@ const (
 
 // novelty tests whether all of some values are new.
 //
-// A value stays new for a day after it is first seen. The answer for an event
+// A value stays new for a day after it is first seen, or for the rule's new_for. The answer for an event
 // therefore rests only on earlier days, whatever the order of that day's events,
 // and an attack does not become a habit by crossing midnight.
 type novelty []remembered
@@ -71,9 +71,13 @@ func (n novelty) test(r *rule, v *view, mode recall) newness {
 	result := newness{isNew: true, days: math.MaxInt}
 	for _, value := range n {
 		first, days := value.lookUp(r, v, mode)
-		result.isNew = result.isNew && first != never && first > v.hour-day
+		result.isNew = result.isNew && first != never && first > v.hour-r.newFor
 		result.since = max(result.since, first)
 		result.days = min(result.days, days)
+	}
+	if result.isNew && r.newFor > day && v.actorHistory != nil {
+		// Only the days before the value was first seen can show that it is new.
+		result.days -= v.actorHistory.days.count(result.since, v.hour)
 	}
 	return result
 }
@@ -86,10 +90,9 @@ func (m remembered) lookUp(r *rule, v *view, mode recall) (first hour, days int)
 		return never, 0
 	}
 	if m.owner == ofAccount {
-		// The account's history has 256 parts, so that a new value does not have all of it written again.
-		part := en.shared.find(unnamed, value>>56)
+		part := en.accountPart(value)
 		if mode == learn {
-			part = touched(en.shared, part, value>>56, v.hour)
+			part = touched(en.shared, part, partOf(value), v.hour)
 		}
 		return m.firstSeen(en.shared, part, value, v, mode), en.daysKnown(r, &en.progress.account, v)
 	}
@@ -104,6 +107,12 @@ func (m remembered) lookUp(r *rule, v *view, mode recall) (first hour, days int)
 	}
 	return first, en.daysKnown(r, v.actorHistory, v)
 }
+
+// partOf splits the account's history in 256 parts, so that a new value does not have all of it written again.
+func partOf(value uint64) uint64 { return value >> 56 }
+
+// accountPart returns the part of the account's history that holds a value, or nil.
+func (en *Engine) accountPart(value uint64) *history { return en.shared.find(unnamed, partOf(value)) }
 
 // reachesBack reports whether as many as need of the values were seen by the given time. s may be nil.
 func (s *valueSet) reachesBack(at hour, need int) bool {
@@ -134,7 +143,7 @@ func (n novelty) knewMany(r *rule, v *view, need int) bool {
 
 func (m remembered) firstSeen(in *store[*history], h *history, value uint64, v *view, mode recall) hour {
 	if h == nil || mode == askOnly {
-		return h.firstSeen(m.kind, value)
+		return h.lookUp(m.kind, value).first
 	}
 	first, changed := h.see(m.kind, value, v.hour, v.staleBefore)
 	if changed {

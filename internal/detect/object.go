@@ -60,6 +60,18 @@ func containerName(e *audit.Event) string {
 	return cmp.Or(name, e.Params.Get("scope"), e.Service)
 }
 
+// schemaOf identifies the schema that holds the event's securable. A schema or a catalog stands for itself.
+func schemaOf(v *view) uint64 {
+	name := loggedName(v.Event)
+	switch {
+	case v.Securable.Type == "schema" || v.Securable.Type == "catalog":
+		return hash(name)
+	case v.Securable.Type != "path" && strings.Count(name, ".") == 2:
+		return hash(name[:strings.LastIndexByte(name, '.')])
+	}
+	return 0
+}
+
 // withoutNumbers replaces counters, dates and generated ids in a name with #,
 // so that tmp_20260131_9f3a and tmp_20260201_c07e are one family.
 func withoutNumbers(name string) string {

@@ -17,19 +17,20 @@ import (
 // everyKind has small thresholds and short windows, so that random events are always near a rule's edge.
 const everyKind = `
 exceptions:
-  - {rules: [habit, steps, combined], actors: ["u0@*"], objects: [t.s.o1, t.s.o2], until: 2026-01-10T12:00:00Z, reason: a test}
+  - {rules: [habit, steps, combined, sum], actors: ["u0@*"], objects: [t.s.o1, t.s.o2], until: 2026-01-10T12:00:00Z, reason: a test}
 rules:
-  - {id: each, severity: low, match: [{actions: [rare]}]}
+  - {id: each, severity: low, kind: origin, weight: 30, match: [{actions: [rare]}]}
   - {id: folded, severity: low, fold: [object], match: [{actions: [rare]}]}
-  - {id: novel, severity: low, new: [network, client], routine: [object], match: [{actions: [a], has: [network]}]}
-  - {id: plain, severity: low, threshold: 4, window: 1h, match: [{actions: [a]}]}
-  - {id: values, severity: low, threshold: 4, window: 5h, distinct: [object], match: [{actions: [b]}]}
+  - {id: novel, severity: low, kind: access, weight: 25, rare_weight: 35, new: [network, client], routine: [object], match: [{actions: [a], has: [network]}]}
+  - {id: plain, severity: low, kind: rights, weight: 20, threshold: 4, window: 1h, match: [{actions: [a]}]}
+  - {id: values, severity: low, kind: way_out, weight: 30, threshold: 4, window: 5h, distinct: [object], match: [{actions: [b]}]}
   - {id: days, severity: low, threshold: 12, window: 2d, distinct: [object], match: [{actions: [c]}]}
   - {id: spray, severity: low, by: network, threshold: 3, window: 2h, distinct: [actor], match: [{actions: [c]}]}
-  - {id: habit, severity: low, threshold: 3, window: 24h, distinct: [object], baseline: {times: 1.2, or_new: [object]}, match: [{actions: [b]}]}
-  - {id: places, severity: low, by: session, window: 3h, differ: [network, client], match: [{actions: [c]}]}
+  - {id: habit, severity: high, kind: destruction, threshold: 3, window: 24h, distinct: [object], baseline: {times: 1.2, or_new: [object]}, match: [{actions: [b]}]}
+  - {id: places, severity: low, kind: origin, weight: 40, by: session, window: 3h, differ: [network, client], match: [{actions: [c]}]}
   - id: steps
     severity: low
+    kind: concealment
     window: 2h
     steps: [{match: [{actions: [rare]}]}, {match: [{actions: [b]}], threshold: 2, distinct: [object]}, {match: [{actions: [a]}], threshold: 2}]
   - id: shared
@@ -37,6 +38,9 @@ rules:
     by: address
     window: 1h
     steps: [{match: [{actions: [a]}], threshold: 2, distinct: [actor]}, {match: [{actions: [rare]}], anywhere: true}]
+  - {id: sum, severity: high, window: 2h, sum: {score: 90}}
+  - {id: graver, severity: critical, window: 1h, sum: {score: 170, kinds: 2, needs: {origin: 30}}}
+  - {id: undone, severity: low, window: 1h, same: [object], steps: [{match: [{actions: [a]}]}, {match: [{actions: [rare]}]}]}
   - {id: combined, severity: low, window: 1h, steps: [{findings: [folded, places]}, {findings: [values, habit, steps]}]}
   - {id: several, severity: low, window: 3h, steps: [{findings: [folded, novel, plain, values, steps], distinct: [rule], threshold: 3}]}
   - {id: counted, severity: low, window: 3h, steps: [{findings: [plain, values, habit, places], threshold: 3}]}`

@@ -2,6 +2,7 @@ package detect
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"regexp"
 	"slices"
@@ -28,7 +29,7 @@ func (c Config) merged() (rules []Rule, warnings []error, err error) {
 				warnings = append(warnings, c.inRule(own.ID, warning))
 			}
 			rules[i] = changed
-		case own.ID != "" && own.Match == nil && own.Steps == nil:
+		case own.ID != "" && own.Match == nil && own.Steps == nil && own.Sum == nil:
 			err := fmt.Errorf("it is no built-in rule and has no match%s", text.DidYouMean(own.ID, ruleIDs(rules)))
 			return nil, nil, c.inRule(own.ID, at(err, "id"))
 		default:
@@ -48,6 +49,9 @@ func (r Rule) surprises(base Rule) (warnings []error) {
 	if i := slices.IndexFunc(r.Match, func(c Clause) bool { return c.breadth() > widest }); i >= 0 {
 		err := fmt.Errorf("its match replaces the built-in's and names no actions, so it matches every action; %s", advice)
 		warnings = append(warnings, at(err, "match", strconv.Itoa(i)))
+	}
+	if r.Sum != nil && r.By != "" && r.By != "actor" {
+		warnings = append(warnings, at(errors.New("it adds up the signs of each actor, so by has no effect"), "by"))
 	}
 	lost := ""
 	switch {
@@ -101,16 +105,29 @@ func (r Rule) isWhole() bool {
 // over fills what r leaves out from a built-in rule.
 func (r Rule) over(base Rule) Rule {
 	if r.isWhole() {
-		base = Rule{Description: base.Description, Technique: base.Technique, Check: base.Check, Innocent: base.Innocent}
+		base = Rule{Description: base.Description, Technique: base.Technique, Check: base.Check, Innocent: base.Innocent, Kind: base.Kind}
+	}
+	// A config file from before the sums gives these rules steps.
+	if base.Sum != nil && len(r.Steps) > 0 {
+		base.Sum = nil
 	}
 	// What the built-in says of one event, or of its own events, may be untrue of the changed rule.
 	if r.Window != nil && base.Window == nil {
 		base.Fold = nil
 		base.Routine = nil
+		base.Unless = nil
+		base.RareWeight = nil
 		base.Sentence = ""
 	}
 	if r.Match != nil || r.Distinct != nil {
 		base.Sentence = ""
+		base.ToldAs = ""
+	}
+	if r.New != nil {
+		base.NewFor = nil
+	}
+	if r.Weight != nil {
+		base.RareWeight = nil
 	}
 	r.Severity = cmp.Or(r.Severity, base.Severity)
 	r.Description = cmp.Or(r.Description, base.Description)
@@ -118,6 +135,12 @@ func (r Rule) over(base Rule) Rule {
 	r.Technique = cmp.Or(r.Technique, base.Technique)
 	r.Check = cmp.Or(r.Check, base.Check)
 	r.Innocent = cmp.Or(r.Innocent, base.Innocent)
+	r.Kind = cmp.Or(r.Kind, base.Kind)
+	r.Weight = cmp.Or(r.Weight, base.Weight)
+	r.RareWeight = cmp.Or(r.RareWeight, base.RareWeight)
+	r.ToldAs = cmp.Or(r.ToldAs, base.ToldAs)
+	r.Sum = cmp.Or(r.Sum, base.Sum)
+	r.NewFor = cmp.Or(r.NewFor, base.NewFor)
 	r.UsersOnly = cmp.Or(r.UsersOnly, base.UsersOnly)
 	r.By = cmp.Or(r.By, base.By)
 	r.Threshold = cmp.Or(r.Threshold, base.Threshold)
@@ -129,6 +152,8 @@ func (r Rule) over(base Rule) Rule {
 	r.Distinct = listOr(r.Distinct, base.Distinct)
 	r.Steps = listOr(r.Steps, base.Steps)
 	r.Differ = listOr(r.Differ, base.Differ)
+	r.Same = listOr(r.Same, base.Same)
+	r.Unless = listOr(r.Unless, base.Unless)
 	r.New = listOr(r.New, base.New)
 	r.Routine = listOr(r.Routine, base.Routine)
 	return r

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"regexp"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -105,6 +106,7 @@ var oneEvent = map[string]struct {
 		severity: "high",
 		fires: []string{
 			"accounts|addPrincipalToGroup|targetGroupName=admins",
+			"groups|addPrincipalToGroup|parent_name=admins|user_name=bob@example.com",
 			"accounts|addPrincipalsToGroup|target_group_name=Admins",
 		},
 		quiet: []string{"accounts|addPrincipalToGroup|targetGroupName=admins-to-be"},
@@ -113,6 +115,7 @@ var oneEvent = map[string]struct {
 		severity: "medium",
 		fires: []string{
 			"accounts|removeAdmin",
+			"groups|removePrincipalFromGroup|parent_name=admins",
 			"accounts|removePrincipalFromGroup|targetGroupName=admins",
 			"accounts|removeAccountAdmin",
 		},
@@ -126,7 +129,7 @@ var oneEvent = map[string]struct {
 	"group_deleted": {
 		severity: "low",
 		fires:    []string{"accounts|removeGroup"},
-		quiet:    []string{"accounts|createGroup"},
+		quiet:    []string{"accounts|createGroup", "groups|createGroup"},
 	},
 	"password_changed": {
 		severity: "info",
@@ -287,7 +290,7 @@ var oneEvent = map[string]struct {
 	},
 	"login_without_sso": {
 		severity: "info",
-		fires:    []string{"accounts|login", "accounts|login|authenticationMethod=BROWSER_PASSWORD"},
+		fires:    []string{"accounts|login", "accounts|login|authenticationMethod=BROWSER_PASSWORD", "accounts|accountLoginCodeAuthentication"},
 		quiet: []string{
 			"accounts|samlLogin",
 			"accounts|login|STATUS=401",
@@ -376,18 +379,28 @@ var thresholds = map[string]struct {
 }
 
 func TestEveryBuiltInRuleIsTestedAndExplained(t *testing.T) {
-	attacked := map[string]bool{}
+	tested := map[string]bool{"back_after_silence": true, "grave_incident": true} // These have tests of their own.
 	for _, attack := range simulate.NewCompany(1, start).Attacks() {
-		attacked[attack.Rule] = true
+		tested[attack.Rule] = true
 	}
 	technique := regexp.MustCompile(`^T\d{4}(\.\d{3})?$`)
 	for _, r := range mustCompile(t, "").All() {
-		if oneEvent[r.ID].severity == "" && thresholds[r.ID].severity == "" && !attacked[r.ID] {
+		if oneEvent[r.ID].severity == "" && thresholds[r.ID].severity == "" && withHistory[r.ID].fires == nil && !tested[r.ID] {
 			t.Errorf("%s has no test", r.ID)
 		}
-		if !technique.MatchString(r.Technique) || r.Check == "" || r.Innocent == "" {
+		if r.Sum == nil && r.Kind == "" || r.givesSigns() && r.toldAs() == r.plainWords() {
+			t.Errorf("%s lacks its kind, or its words for a story", r.ID)
+		}
+		if r.RaisesFindings() && (!technique.MatchString(r.Technique) || r.Check == "" || r.Innocent == "") {
 			t.Errorf("%s lacks its technique, what to check or its innocent cause", r.ID)
 		}
+	}
+}
+
+func TestEveryReleasedRuleStillRaisesFindings(t *testing.T) {
+	all := mustCompile(t, "").All()
+	for id := range strings.FieldsSeq(testkit.ReadFile(t, "testdata/released-rules.txt")) {
+		testkit.Equal(t, id, slices.ContainsFunc(all, func(r *Rule) bool { return r.ID == id && r.RaisesFindings() }), true)
 	}
 }
 
@@ -435,6 +448,21 @@ func TestFixedThresholdsGuardWithoutHistory(t *testing.T) {
 	h.expect("workspace_hopping", 0, "with the account as the fifth workspace")
 }
 
+func TestEveryKindOfLoginCanBeSprayedAndGuessed(t *testing.T) {
+	rules := mustCompile(t, "")
+	for _, action := range []string{
+		"login", "samlLogin", "tokenLogin", "mfaLogin", "oidcTokenAuthorization", "passwordVerifyAuthentication",
+		"accountLoginCodeAuthentication", "workspaceLoginCodeAuthentication",
+		"accountInHouseOAuthClientAuthentication", "workspaceInHouseOAuthClientAuthentication",
+	} {
+		h := newHarness(t, rules)
+		refused := "accounts|" + action + "|STATUS=401|ADDRESS=203.0.113.9|ACTOR=|user="
+		h.seeMany(8, 0, refused+"u#@example.com")
+		h.seeMany(5, 0, refused+"ann@example.com")
+		testkit.Equal(t, action, h.fired(), "password_spray repeated_failed_logins")
+	}
+}
+
 func TestCommonEventsEvaluateNoExpression(t *testing.T) {
 	h := newHarness(t, mustCompile(t, ""))
 	for _, spec := range []string{
@@ -442,7 +470,7 @@ func TestCommonEventsEvaluateNoExpression(t *testing.T) {
 	} {
 		e := h.event(0, spec)
 		for _, c := range h.CandidatesFor(e.Service, e.Action).clauses[slices.Index(outcomes[:], e.Outcome)][person] {
-			if c.when != nil {
+			if c.when != nil && len(c.ParamsContain) == 0 {
 				t.Errorf("%s runs a condition of %s", spec, c.trigger.rule.ID)
 			}
 		}

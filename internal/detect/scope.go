@@ -10,7 +10,12 @@ import (
 // NeedsHistory reports whether the rule is silent without a history to compare with.
 func (r *Rule) NeedsHistory() bool {
 	return len(r.New) > 0 || r.Idle != nil || r.Baseline != nil && r.Baseline.NeedsHistory ||
-		slices.ContainsFunc(r.Steps, func(s Step) bool { return len(s.New) > 0 })
+		slices.ContainsFunc(r.Steps, func(s Step) bool { return len(s.New) > 0 }) || slices.ContainsFunc(r.Match, Clause.needsHistory)
+}
+
+// needsHistory reports whether the clause asks for a fact that only earlier days can give.
+func (c Clause) needsHistory() bool {
+	return slices.ContainsFunc(c.Has, func(name string) bool { return historyFacts[name].needsHistory })
 }
 
 func (r *Rule) usesHistory() bool {
@@ -45,15 +50,12 @@ func (r *rule) scope() Scope {
 	if r.Baseline != nil {
 		names = append(names, r.Baseline.OrNew...)
 	}
-	for _, c := range r.Match {
-		names = append(names, c.Has...)
-	}
 	// Others' logins tell which networks are Databricks' own, and a token may be made by someone else.
 	isShared := func(name string) bool {
 		return name == "network" || strings.HasPrefix(name, "account.") || strings.HasPrefix(name, "token.")
 	}
 	switch {
-	case r.By != "actor" || len(r.Steps) > 0 || r.readsNames() || slices.ContainsFunc(names, isShared):
+	case r.By != "actor" || len(r.Steps) > 0 || r.Sum != nil || r.readsFacts || r.readsNames() || slices.ContainsFunc(names, isShared):
 		return WholeAccount
 	case r.Window != nil || r.usesHistory():
 		return OneActor
@@ -78,7 +80,7 @@ func (r *rule) lookBack() time.Duration {
 		// A finding stands for its day and the window after it, and the one before it did the same.
 		longest = time.Duration(dayMillis+3*r.span) * time.Millisecond
 	}
-	if r.usesHistory() || r.readsNames() || r.reads["network"] {
+	if r.usesHistory() || r.Sum != nil || r.readsFacts || r.readsNames() || r.reads["network"] {
 		longest = max(longest, time.Duration(retention)*time.Hour)
 	}
 	for _, t := range r.triggers {

@@ -22,13 +22,15 @@ type reason struct {
 	mostBefore int
 	days       int // on which the actor, token or account has been seen
 	silence    hour
+	chapters   []chapter // of a sum
+	story      string    // those, as Explain tells them
 }
 
-func (why reason) history() string {
-	if why.days == 1 {
+func inDays(n int) string {
+	if n == 1 {
 		return "1 day"
 	}
-	return strconv.Itoa(why.days) + " days"
+	return strconv.Itoa(n) + " days"
 }
 
 var placeholder = regexp.MustCompile(`\{[^{}]*\}`)
@@ -37,6 +39,8 @@ var placeholder = regexp.MustCompile(`\{[^{}]*\}`)
 var placeholders = map[string]func(f Finding, shown *audit.Event) string{
 	"{actor}":   func(_ Finding, shown *audit.Event) string { return shown.Who() },
 	"{event}":   func(_ Finding, shown *audit.Event) string { return strings.TrimSuffix(shown.Sentence(), ".") },
+	"{deed}":    func(_ Finding, shown *audit.Event) string { return deed(*shown) },
+	"{story}":   func(f Finding, _ *audit.Event) string { return f.reason.story },
 	"{object}":  func(_ Finding, shown *audit.Event) string { return shownObject(shown) },
 	"{address}": func(_ Finding, shown *audit.Event) string { return cmp.Or(shown.Address, "an unknown address") },
 	"{network}": func(_ Finding, shown *audit.Event) string { return ShownNetwork(shown.Address) },
@@ -47,14 +51,14 @@ var placeholders = map[string]func(f Finding, shown *audit.Event) string{
 	"{duration}": func(f Finding, _ *audit.Event) string {
 		return inWords(time.Duration(f.raised.millis-f.first) * time.Millisecond)
 	},
-	"{history}": func(f Finding, _ *audit.Event) string { return f.reason.history() },
+	"{history}": func(f Finding, _ *audit.Event) string { return inDays(f.reason.days) },
 	"{idle}":    func(f Finding, _ *audit.Event) string { return f.reason.silence.inWords() },
 }
 
-func checkSentence(sentence string) error {
+func checkSentence(key, sentence string) error {
 	for _, name := range placeholder.FindAllString(sentence, -1) {
 		if placeholders[name] == nil {
-			return fmt.Errorf("sentence: %s is not one of %s", name, strings.Join(slices.Sorted(maps.Keys(placeholders)), ", "))
+			return fmt.Errorf("%s: %s is not one of %s", key, name, strings.Join(slices.Sorted(maps.Keys(placeholders)), ", "))
 		}
 	}
 	return nil
@@ -62,11 +66,28 @@ func checkSentence(sentence string) error {
 
 // sentence says in one printable line what was found. shown is what may be shown of f.Event.
 func (f Finding) sentence(shown *audit.Event) string {
-	const longestValue = 1100 // An event's own sentence holds two names of up to 512 bytes.
-	said := placeholder.ReplaceAllStringFunc(cmp.Or(f.Rule.Sentence, f.Rule.defaultSentence()), func(name string) string {
+	said := f.fill(cmp.Or(f.Rule.Sentence, f.Rule.defaultSentence()), shown)
+	return text.Printable(f.Rule.Description + ": " + said + f.comparison() + ".")
+}
+
+func (f Finding) fill(sentence string, shown *audit.Event) string {
+	const longestValue = 1800 // A story holds seven steps, and an event's own sentence two names of up to 512 bytes.
+	return placeholder.ReplaceAllStringFunc(sentence, func(name string) string {
 		return text.Shorten(placeholders[name](f, shown), longestValue)
 	})
-	return text.Printable(f.Rule.Description + ": " + said + f.comparison() + ".")
+}
+
+// verbs say what an operation did to its securable.
+var verbs = map[string]string{audit.Create: "created", audit.Delete: "deleted", audit.ReadData: "read", audit.WriteData: "wrote to"}
+
+// deed is an event's sentence without its actor and workspace.
+func deed(e audit.Event) string {
+	if verb := verbs[e.Securable.Operation]; verb != "" && e.Outcome == audit.Success && e.Object() != "" {
+		return verb + " " + shownObject(&e)
+	}
+	e.Workspace = ""
+	said := strings.TrimPrefix(e.Sentence(), text.Printable(e.Who()))
+	return strings.TrimSuffix(strings.TrimLeft(said, ", "), ".")
 }
 
 func (r *Rule) defaultSentence() string {
@@ -74,10 +95,14 @@ func (r *Rule) defaultSentence() string {
 	switch r.By {
 	case "address", "network":
 		group = "{" + r.By + "}"
+	case "account":
+		group = "the account"
 	case "token", "session":
 		group = "a " + r.By + " of {actor}"
 	}
 	switch {
+	case r.Sum != nil:
+		return "{actor} {story}"
 	case r.Threshold != nil:
 		return group + " reached {count} within " + r.Window.String()
 	case len(r.Steps) > 0:
@@ -92,9 +117,9 @@ func (r *Rule) defaultSentence() string {
 func (f Finding) comparison() string {
 	switch why := f.reason; {
 	case why.onlyNew:
-		return "; all were new to it in " + why.history() + " of history"
+		return "; all were new to it in " + inDays(why.days) + " of history"
 	case why.compared && why.mostBefore == 0:
-		return "; it had none in the " + why.history() + " before"
+		return "; it had none in the " + inDays(why.days) + " before"
 	case why.compared:
 		return fmt.Sprintf("; its most before was %d in %s", why.mostBefore, inWords(time.Duration(*f.Rule.Window)))
 	}
@@ -140,6 +165,8 @@ func inWords(d time.Duration) string {
 func (r *Rule) FiresOn() string {
 	parts := []string{"one event"}
 	switch {
+	case r.Sum != nil:
+		parts[0] = fmt.Sprint("signs that add up to ", r.Sum.Score)
 	case r.Threshold != nil:
 		parts[0] = fmt.Sprint(*r.Threshold, " in ", r.Window)
 	case len(r.Steps) == 1:

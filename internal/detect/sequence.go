@@ -24,17 +24,23 @@ type step struct {
 	lasting  *counter
 	novelty  novelty
 	anywhere bool
+	same     []field // these split a group further
 	// countsValues says that the step counts the values of its distinct fields, and not events or findings.
 	countsValues bool
 }
 
 func compileSequence(r *rule) (kind, error) {
+	same, err := r.compileFields("same", r.Same)
+	if err != nil {
+		return nil, err
+	}
 	s := &sequence{episodes: r.plainCounter("")}
 	for i, written := range r.Steps {
 		compiled, err := compileStep(r, written, "/"+strconv.Itoa(i+1))
 		if err != nil {
 			return nil, at(fmt.Errorf("step %d: %w", i+1, err), "steps", strconv.Itoa(i))
 		}
+		compiled.same = same
 		s.steps = append(s.steps, compiled)
 	}
 	if !slices.ContainsFunc(r.Steps, func(w Step) bool { return !w.Anywhere }) {
@@ -81,7 +87,7 @@ func checkSources(r Rule, all []Rule) error {
 				err := fmt.Errorf("step %d: findings: %w", i+1, noSuchRule(id, ruleIDs(all)))
 				return at(err, "steps", strconv.Itoa(i), "findings")
 			}
-			if slices.ContainsFunc(all[source].Steps, func(s Step) bool { return len(s.Findings) > 0 }) {
+			if all[source].Sum != nil || slices.ContainsFunc(all[source].Steps, func(s Step) bool { return len(s.Findings) > 0 }) {
 				return fmt.Errorf("step %d: findings: rule %q is itself made of findings", i+1, id)
 			}
 		}
@@ -99,7 +105,11 @@ func (s step) takes(r *rule, v *view, mode recall) uint64 {
 	if s.anywhere {
 		return v.actor
 	}
-	return r.by(v)
+	group := r.by(v)
+	if group == 0 {
+		return 0
+	}
+	return combined(group, s.same, v)
 }
 
 func (s *sequence) judge(en *Engine, t *trigger, v *view) (found []Finding) {

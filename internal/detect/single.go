@@ -3,7 +3,6 @@ package detect
 import (
 	"errors"
 	"fmt"
-	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
 )
@@ -18,7 +17,7 @@ type single struct {
 func compileSingle(r *rule) (kind, error) {
 	s := &single{}
 	if r.Idle != nil {
-		s.idle = hour(time.Duration(*r.Idle) / time.Hour)
+		s.idle = r.Idle.hours()
 		if s.idle < shortestIdle || s.idle > retention {
 			return nil, errors.New("idle must be from 7d to 90d")
 		}
@@ -61,7 +60,14 @@ func (s *single) unusual(r *rule, v *view, mode recall) (why reason, foldDay hou
 			foldDay = seen.since
 		}
 	}
-	return why, foldDay.startOfDay(), true
+	if s.idle > 0 {
+		h := v.actorHistory
+		if r.By == "token" {
+			h = v.tokenHistory
+		}
+		why.silence = h.silenceBefore(v.hour)
+	}
+	return why, foldDay.startOfDay(), why.silence >= s.idle
 }
 
 func (s *single) judge(en *Engine, t *trigger, v *view) []Finding {
@@ -70,20 +76,11 @@ func (s *single) judge(en *Engine, t *trigger, v *view) []Finding {
 	if !ok {
 		return nil
 	}
-	if s.idle > 0 {
-		h := v.actorHistory
-		if r.By == "token" {
-			h = v.tokenHistory
-		}
-		why.silence = h.silenceBefore(v.hour)
-		if why.silence < s.idle {
-			return nil
-		}
-	}
 	f := newFinding(r, v, 0, v.entry())
 	f.IDs = []audit.Fingerprint{v.Fingerprint}
 	f.reason = why
-	if r.folds() {
+	f.isFromYesterday = foldDay < v.hour.startOfDay() && r.newFor == day
+	if r.folds() && r.RaisesFindings() {
 		f.key = foldKey(r, v, foldDay)
 		if _, isFirst := en.fold(r, f.key, v); !isFirst {
 			f.status = repeated
@@ -100,6 +97,6 @@ func (s *single) isEvidence(en *Engine, t *trigger, v *view) (may, sure bool) {
 		return true, true
 	}
 	_, foldDay, ok := s.unusual(r, v, askOnly)
-	fired := ok && en.folds.find(r.space, foldKey(r, v, foldDay)) != nil
+	fired := ok && (!r.RaisesFindings() || en.folds.find(r.space, foldKey(r, v, foldDay)) != nil)
 	return fired, fired
 }

@@ -78,12 +78,13 @@ func (rs *Rules) Tunings() (all []Tuning) {
 	return all
 }
 
-// madeOf returns the other rules in which the findings of the named ones take steps.
+// madeOf returns the other rules that add up the findings of the named ones, or take them as steps.
 func (rs *Rules) madeOf(named text.Glob) (ids []string) {
 	for _, r := range rs.rules {
-		for _, step := range r.takes {
-			if id := step.rule.ID; named.Matches(r.ID) && !named.Matches(id) && !slices.Contains(ids, id) {
-				ids = append(ids, id)
+		for _, other := range rs.rules {
+			isMadeOf := other.takesSignsOf(r) || slices.ContainsFunc(r.takes, func(step *trigger) bool { return step.rule == other })
+			if isMadeOf && named.Matches(r.ID) && !named.Matches(other.ID) && !slices.Contains(ids, other.ID) {
+				ids = append(ids, other.ID)
 			}
 		}
 	}

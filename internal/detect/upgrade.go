@@ -12,6 +12,11 @@ import (
 
 const progressKeyOfFormat2 = "account"
 
+// rewordedSinceFormat2 are built-in rules that match other events now. They have learned, even if they have stored nothing.
+var rewordedSinceFormat2 = []string{
+	"login_without_sso", "group_created", "password_spray", "repeated_failed_logins", "bulk_download", "second_identity_after_secrets",
+}
+
 // calendarOfFormat2 reads a history's first and last day, and its latest long silence. The other days count as active.
 func calendarOfFormat2(first hour, r *ledger.Reader) (days calendar) {
 	last := hour(r.Int())
@@ -52,7 +57,7 @@ func (en *Engine) upgrade(tx *ledger.Tx, rules *Rules) {
 	en.upgradeNetworks()
 	for _, r := range rules.rules {
 		since, unchanged := began[r.signatureOfFormat2()]
-		if unchanged || en.hasStoredHistory(r, kinds) {
+		if unchanged || slices.Contains(rewordedSinceFormat2, r.ID) || en.hasStoredHistory(r, kinds) {
 			for _, m := range r.allMemories() {
 				en.progress.lifetimes[m.key] = lifetime{since.startOfDay(), never, r.span}
 			}

@@ -1,6 +1,10 @@
 package detect
 
-import "github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
+import (
+	"strings"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
+)
 
 // view is an event with the values that several rules need, each worked out once.
 // A hash is 0 if the event has no such value.
@@ -8,13 +12,16 @@ type view struct {
 	*audit.Event
 
 	// A Matcher sets these.
-	millis                         int64
-	hour                           hour
-	class                          actorClass
-	actor, token, session, client  uint64
-	publicNetwork                  uint64
-	isRefusedLogin, isComputeLogin bool
-	adminGroups                    []string
+	millis                                  int64
+	hour                                    hour
+	class                                   actorClass
+	actor, token, session, client           uint64
+	call                                    uint64 // the service and the action
+	publicNetwork                           uint64
+	place                                   uint64 // the address of a login
+	usedSchema                              uint64 // in which the event reads, writes or makes something
+	isLogin, isRefusedLogin, isComputeLogin bool
+	adminGroups                             []string
 
 	// An Engine sets these.
 	engine       *Engine
@@ -27,6 +34,7 @@ type view struct {
 	// These are worked out when they are first needed.
 	knownFacts *facts
 	objectHash uint64
+	lowered    struct{ name, value string }
 }
 
 func (v *view) facts() *facts {
@@ -41,6 +49,15 @@ func (v *view) object() uint64 {
 		v.objectHash = hashObject(v.Event)
 	}
 	return v.objectHash
+}
+
+// inLowerCase returns a parameter. Several rules search the same one in a row, so the last is kept.
+func (v *view) inLowerCase(name string) string {
+	if v.lowered.name != name {
+		v.lowered.name = name
+		v.lowered.value = strings.ToLower(param(v.Params, name))
+	}
+	return v.lowered.value
 }
 
 func (v *view) entry() windowEntry { return windowEntry{millis: v.millis, id: v.Fingerprint} }

@@ -65,7 +65,7 @@ func (w *window) makeRoom(millis int64) {
 	w.unsettled = min(w.unsettled, today)
 }
 
-func keepNear[T windowEntry | episode](items []T, limit int, millis int64, timeOf func(T) int64) []T {
+func keepNear[T windowEntry | episode | sign](items []T, limit int, millis int64, timeOf func(T) int64) []T {
 	first, end := 0, len(items)
 	for end-first > limit {
 		if timeOf(items[end-1])-millis > millis-timeOf(items[first]) {

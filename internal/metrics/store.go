@@ -58,12 +58,15 @@ func Load(tx *ledger.Tx, opts Options) *Registry {
 func (r *Registry) SetRules(rules *detect.Rules) {
 	r.failingRules = map[string]bool{}
 	for _, rule := range rules.All() {
+		if rules.HasException(rule.ID) {
+			r.find(DetectionExceptions, rule.ID)
+		}
+		if !rule.RaisesFindings() {
+			continue
+		}
 		if s := r.find(Detections, rule.ID, rule.Severity); s.hidden {
 			s.hidden = false
 			r.markUnsaved(s)
-		}
-		if rules.HasException(rule.ID) {
-			r.find(DetectionExceptions, rule.ID)
 		}
 	}
 }

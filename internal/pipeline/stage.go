@@ -8,6 +8,7 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/detect"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/names"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/privacy"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/seen"
 )
 
@@ -29,33 +30,33 @@ type Stage struct {
 	temporary bool
 }
 
-// Load returns the Stage that a ledger holds.
-func Load(l *ledger.Ledger, rules *detect.Rules) (*Stage, error) {
+// Load returns the Stage that a ledger holds. policy is for the Stage alone, and redacts what the rules store.
+func Load(l *ledger.Ledger, rules *detect.Rules, policy *privacy.Policy) (*Stage, error) {
 	s := &Stage{Ledger: l}
-	return s, s.load(rules, namesWhileTailing)
+	return s, s.load(rules, policy, namesWhileTailing)
 }
 
-// Temporary returns a Stage for one pass, with a ledger that is gone when it is closed.
-func Temporary(rules *detect.Rules) (*Stage, error) {
+// Temporary returns a Stage for one pass, with a ledger that is gone when it is closed. Without rules it needs no policy.
+func Temporary(rules *detect.Rules, policy *privacy.Policy) (*Stage, error) {
 	l, err := ledger.Temporary()
 	if err != nil {
 		return nil, err
 	}
 	s := &Stage{Ledger: l, temporary: true}
-	if err := s.load(rules, namesInOnePass); err != nil {
+	if err := s.load(rules, policy, namesInOnePass); err != nil {
 		return nil, errors.Join(err, l.Close())
 	}
 	return s, nil
 }
 
-func (s *Stage) load(rules *detect.Rules, mostNames int) error {
+func (s *Stage) load(rules *detect.Rules, policy *privacy.Policy, mostNames int) error {
 	s.rules.Store(rules)
 	s.worker = NewWorker(nil, rules)
 	return s.Ledger.View(func(tx *ledger.Tx) {
 		s.Seen = seen.Load(s.Ledger, tx)
 		s.Names = names.Load(tx, mostNames)
 		if rules != nil {
-			s.engine = detect.Load(tx, rules)
+			s.engine = detect.Load(tx, rules, policy)
 		}
 	})
 }

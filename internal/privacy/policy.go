@@ -58,6 +58,9 @@ func NewPolicy(mode Mode, key []byte) *Policy {
 	return p
 }
 
+// Settings is the same for two policies only if they redact alike. It does not give the key away.
+func (p *Policy) Settings() string { return p.Seal(string(p.mode)) }
+
 // Apply returns what may be shown of e. The result is valid until the next call.
 func (p *Policy) Apply(e *audit.Event) *audit.Event {
 	shown := &p.shown

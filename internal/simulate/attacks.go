@@ -1,6 +1,7 @@
 package simulate
 
 import (
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -20,10 +21,14 @@ type attacker struct {
 	span              time.Duration // from minutes to most of a day, so that some cross midnight
 }
 
-var attacks = []struct {
+// plot writes the events of one kind of attack.
+type plot struct {
 	name, rule string
 	run        func(c *Company, a attacker)
-}{
+}
+
+// loudAttacks have one step that pages by itself, or nearly.
+var loudAttacks = []plot{
 	{"leaked token", "new_network_and_client", func(c *Company, a attacker) { c.tokenLogin(a.intruder, a.at) }},
 	{"leaked token of a job", "new_network_and_client", func(c *Company, a attacker) {
 		c.tokenLogin(c.etl.from(a.intruder.address, a.intruder.client), a.at)
@@ -66,9 +71,9 @@ var attacks = []struct {
 	{"tables copied behind a monthly report", "table_sweep", func(c *Company, a attacker) {
 		repeat(c.between(35, 80), a.at, a.span, func(at time.Time, i string) { c.readTable(c.reporter, at, "people.curated.staff_"+i) })
 	}},
-	{"files taken behind a daily load", "volume_sweep", func(c *Company, a attacker) {
+	{"files taken with the token of a daily load", "volume_sweep", func(c *Company, a attacker) {
 		repeat(c.between(45, 90), a.at, a.span, func(at time.Time, i string) {
-			c.getFile(c.loader, at, "/Volumes/people/curated/contracts/"+i+".pdf")
+			c.getFile(c.loader.from(a.intruder.address, runtime), at, "/Volumes/people/curated/contracts/"+i+".pdf")
 		})
 	}},
 	{"tables wiped behind a clean-up job", "mass_deletion", func(c *Company, a attacker) {
@@ -97,6 +102,24 @@ var attacks = []struct {
 		c.do(a.insider, a.at.Add(a.span/8), "accounts", "generateDbToken", "tokenHash", tokenID("spare"), "tokenExpirationTime", "-1")
 		c.do(a.insider, a.at.Add(a.span/4), "accounts", "updateIpAccessList", "ipAccessListId", "office")
 	}},
+	{"schemas dropped", "schemas_dropped_by_force", func(c *Company, a attacker) {
+		for i, schema := range []string{"retail.raw", "retail.reporting", "finance.curated"} {
+			c.do(a.insider, a.at.Add(time.Duration(i)*time.Minute), "unityCatalog", "deleteSchema", "full_name_arg", schema, "force", "true")
+		}
+	}},
+	{"sabotage", "deletions_across_services", func(c *Company, a attacker) {
+		c.do(a.insider, a.at, "jobs", "delete", "job_id", "7")
+		c.do(a.insider, a.at.Add(a.span/8), "deltaPipelines", "delete", "pipeline_id", "nightly")
+		c.do(a.insider, a.at.Add(a.span/6), "secrets", "deleteScope", "scope", "production")
+		c.do(a.insider, a.at.Add(a.span/4), "notebook", "deleteFolder", "path", "/Shared/runbooks")
+	}},
+	{"a job's rights borrowed", "job_changed_for_own_gain", func(c *Company, a attacker) {
+		c.do(a.insider, a.at, "jobs", "update", "job_id", "12")
+		c.grant(c.etl.from(computeAddress, ""), a.at.Add(a.span/4), "catalog", "people", a.insider.name, "SELECT")
+	}},
+	{"a job's token taken home", "service_at_personal_address", func(c *Company, a attacker) {
+		c.tokenLogin(c.retrier.from(a.insider.home, ""), a.at)
+	}},
 	{"back door", "account_takeover", func(c *Company, a attacker) {
 		c.tokenLogin(a.intruder, a.at)
 		c.do(a.intruder, a.at.Add(a.span/4), "accounts", "setAdmin", "targetUserName", "helpdesk@example.com")
@@ -106,7 +129,7 @@ var attacks = []struct {
 // Attacks returns one of each kind. They happen in the company's last days, and each to someone else.
 func (c *Company) Attacks() []Attack {
 	var all []Attack
-	for i, kind := range attacks {
+	for i, kind := range slices.Concat(loudAttacks, quietAttacks) {
 		day := c.between(companyDays-5, companyDays-3)
 		a := attacker{insider: c.onDay(firstVictim+i, day), at: c.at(day, c.between(0, 23))}
 		a.span = time.Duration(c.between(2, 34)*c.between(2, 34)) * time.Minute

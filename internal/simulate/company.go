@@ -22,7 +22,7 @@ type Company struct {
 
 	people []person
 	// These are service principals.
-	etl, cleaner, backup, loader, deployer, reporter, retrier person
+	etl, cleaner, backup, loader, deployer, reporter, retrier, connector person
 }
 
 // person is an actor and where it usually works from.
@@ -56,14 +56,14 @@ func NewCompany(seed uint64, end time.Time) *Company {
 	c := &Company{account: NewAccount(seed, 3), end: end, start: end.Truncate(oneDay).Add(-(companyDays - 1) * oneDay)}
 	for _, name := range []string{
 		"ada", "ben", "cleo", "dev", "edda", "femi", "gus", "hana", "ivo", "jun", "kai", "lena", "milo", "nia", "omar", "pia",
-		"quin", "rosa", "sam", "tove", "uma", "vik", "wren", "xan", "yara", "zeno",
+		"quin", "rosa", "sam", "tove", "uma", "vik", "wren", "xan", "yara", "zeno", "abel", "bo", "cyd", "dara", "eli", "faye", "gil", "hugo",
 	} {
 		p := c.newPerson(name+"@example.com", "user", officeAddress, c.account.pick(chrome, firefox))
 		p.home = c.newAddress()
 		c.people = append(c.people, p)
 	}
 	c.account.rand.Shuffle(len(c.people), func(i, j int) { c.people[i], c.people[j] = c.people[j], c.people[i] })
-	for _, robot := range []*person{&c.etl, &c.cleaner, &c.backup, &c.loader, &c.deployer, &c.reporter, &c.retrier} {
+	for _, robot := range []*person{&c.etl, &c.cleaner, &c.backup, &c.loader, &c.deployer, &c.reporter, &c.retrier, &c.connector} {
 		*robot = c.newPerson(c.account.uuid(), "service_principal", databricksAddress, runtime)
 	}
 	return c
@@ -167,4 +167,12 @@ func (c *Company) export(p person, at time.Time, owner, notebook string) {
 
 func (c *Company) grant(p person, at time.Time, securableType, name, principal, privilege string) {
 	c.do(p, at, "unityCatalog", "updatePermissions", grantParams(securableType, name, principal, "add", privilege)...)
+}
+
+func (c *Company) query(p person, at time.Time, text string) {
+	c.do(p, at, "databrickssql", "commandSubmit", "commandId", c.account.uuid(), "commandText", text)
+}
+
+func (c *Company) download(p person, at time.Time) {
+	c.do(p, at, "databrickssql", "downloadQueryResult", "fileType", "csv", "queryId", c.account.uuid())
 }

@@ -2,7 +2,10 @@ package simulate
 
 import (
 	"fmt"
+	"maps"
+	"slices"
 	"strconv"
+	"strings"
 	"time"
 )
 
@@ -37,6 +40,7 @@ func (c *Company) OrdinaryWork() []Event {
 		c.hourlyJobs(day)
 	}
 	c.oddities()
+	c.changes()
 	return c.finishStory()
 }
 
@@ -168,4 +172,40 @@ func (c *Company) oddities() {
 	repeat(60, c.at(day, 15), time.Minute, func(at time.Time, i string) {
 		c.do(boss, at, "unityCatalog", "deleteTable", "full_name_arg", "sandbox.raw.old_"+i, "dry_run", "true")
 	})
+}
+
+// changes are big but innocent steps.
+func (c *Company) changes() {
+	// A loader merges through tables of its own, and one day gets a new source.
+	newSourceDay := c.between(15, 25)
+	for day := range companyDays {
+		schemas := map[string]int{"landing.billing": 4}
+		if day >= newSourceDay {
+			schemas["landing.tickets"] = 60
+		}
+		for _, schema := range slices.Sorted(maps.Keys(schemas)) {
+			repeat(schemas[schema], c.at(day, 4), 10*time.Minute, func(at time.Time, _ string) {
+				name := "merge_" + c.account.uuid()[:8]
+				catalog, inCatalog, _ := strings.Cut(schema, ".")
+				c.do(c.connector, at, "unityCatalog", "createTable", "catalog_name", catalog, "schema_name", inCatalog, "name", name)
+				c.readTable(c.connector, at, schema+"."+name)
+				c.deleteTable(c.connector, at, schema+"."+name)
+			})
+		}
+	}
+
+	// Training reads a new volume from a cluster.
+	repeat(80, c.at(c.between(15, 30), 14), 10*time.Minute, func(at time.Time, i string) {
+		c.getFile(c.people[explorer].from(computeAddress, ""), at, "/Volumes/marketing/raw/photos/"+i+".jpg")
+	})
+
+	// Single sign-on breaks one morning, before the office has moved.
+	day := c.between(15, providerChangeDay-1)
+	for i := range c.people {
+		c.failLogin(c.onDay(i, day), c.at(day, 7))
+	}
+
+	// A new team gets all rights on its own schema.
+	day = c.between(15, 30)
+	c.grant(c.onDay(admin, day), c.at(day, 11), "schema", "sandbox.pricing_team", "pricing-team", "ALL_PRIVILEGES")
 }

@@ -23,8 +23,9 @@ type Options struct {
 
 // Queue takes findings from the read loop, and its Sender delivers them.
 type Queue struct {
-	opts  Options
-	queue *queue.Queue[*alert]
+	opts      Options
+	queue     *queue.Queue[*alert]
+	incidents incidents
 }
 
 type entry = queue.Entry[*alert]
@@ -32,14 +33,14 @@ type entry = queue.Entry[*alert]
 // Load returns the Queue that a ledger holds.
 func Load(l *ledger.Ledger, tx *ledger.Tx, opts Options) *Queue {
 	describe := func(_ string, value *ledger.Reader) entry { return entry{Note: decodeAlert(value)} }
-	return &Queue{opts: opts, queue: queue.Load(l, tx, describe, table)}
+	return &Queue{opts: opts, queue: queue.Load(l, tx, describe, table), incidents: loadIncidents(tx)}
 }
 
-// Consume queues an alert for each finding that is grave enough and is not history.
+// Consume queues an alert for each finding that is grave enough, is not history, and is no part of an incident that has paged.
 func (q *Queue) Consume(b *pipeline.Batch) {
 	for _, f := range b.Findings {
 		isHistory := b.FirstPass && b.ReadAt.Sub(f.Time) > pipeline.HistoryAge
-		if isHistory || rank(f.Rule.Severity) > rank(q.opts.Severity) {
+		if isHistory || rank(f.Rule.Severity) > rank(q.opts.Severity) || !q.incidents.admit(f, b.ReadAt) {
 			continue
 		}
 		a := newAlert(f.Explain(q.opts.Policy), f.Rule, q.opts.Command, b.ReadAt)
@@ -56,7 +57,10 @@ func (q *Queue) Backpressure() pipeline.Backpressure {
 }
 
 // Save adds the new alerts to a commit. publish hands them to the Sender.
-func (q *Queue) Save(changes *ledger.Changes) (publish func()) { return q.queue.Save(changes) }
+func (q *Queue) Save(changes *ledger.Changes) (publish func()) {
+	q.incidents.save(changes)
+	return q.queue.Save(changes)
+}
 
 // Waiting returns how many alerts no Alertmanager has taken, and when the oldest of them was queued.
 // It is safe for concurrent use.

@@ -19,13 +19,16 @@ import (
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
 )
 
-// Each action of the made-up service "test" is a finding of the severity that it names.
+// Each action of the made-up service "test" is a finding of the severity that it names, or a step of an incident.
 const rules = `
 detections:
   rules:
     - {id: test_critical, severity: critical, match: [{actions: [critical]}]}
     - {id: test_high, severity: high, description: A high one, check: Ask them., match: [{actions: [high]}]}
-    - {id: test_medium, severity: medium, match: [{actions: [medium]}]}`
+    - {id: test_medium, severity: medium, match: [{actions: [medium]}]}
+    - {id: test_enter, severity: high, kind: origin, threshold: 1, window: 1m, match: [{actions: [enter]}]}
+    - {id: test_probe, severity: high, kind: origin, threshold: 1, window: 1m, match: [{actions: [probe]}]}
+    - {id: test_wipe, severity: high, kind: destruction, threshold: 1, window: 1m, match: [{actions: [wipe]}]}`
 
 // paging is a rig that sends a folder's findings to a stand-in for Alertmanager.
 type paging struct {

@@ -86,7 +86,7 @@ func recency(o ingest.Object) int64 {
 
 // read adds all that a source lists to the sample.
 func (s *sample) read(ctx context.Context, source ingest.Source) (err error) {
-	stage, err := pipeline.Temporary(nil)
+	stage, err := pipeline.Temporary(nil, nil)
 	if err != nil {
 		return err
 	}

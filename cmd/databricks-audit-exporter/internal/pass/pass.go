@@ -43,7 +43,11 @@ func Run(ctx context.Context, env command.Env, rules *detect.Rules, run func(*Pa
 	if err != nil {
 		return err
 	}
-	p.Stage, err = pipeline.Temporary(rules)
+	policy, err := env.Policy()
+	if err != nil {
+		return err
+	}
+	p.Stage, err = pipeline.Temporary(rules, policy)
 	if err != nil {
 		return err
 	}

@@ -1,0 +1,37 @@
+package alerts_test
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"testing"
+	"time"
+
+	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
+)
+
+func TestAnIncidentPagesAgainOnlyIfItGrowsGraver(t *testing.T) {
+	p := newPaging(t)
+	p.add(p.event("medium", 0))
+	p.Start().Poll()
+	for _, step := range []struct {
+		actor, action string
+		age           time.Duration
+	}{
+		{"ann", "enter", 0}, {"ann", "probe", 0}, {"ann", "wipe", 0}, {"ann", "high", 0},
+		{"bob", "enter", 7 * time.Hour}, {"bob", "probe", 0},
+	} {
+		e := p.event(step.action, step.age)
+		e.Actor = step.actor + "@example.com"
+		p.add(e)
+		p.Start().Poll()
+	}
+	p.Send()
+	sent := map[string]bool{}
+	for _, a := range slices.Concat(p.inbox.Await(t, 1)...) {
+		sent[a.Labels["actor"][:3]+" "+a.Labels["rule"]] = true
+	}
+	Equal(t, "alerts", fmt.Sprint(slices.Sorted(maps.Keys(sent))),
+		"[ann account_takeover ann test_enter ann test_high bob test_enter bob test_probe]")
+	Equal(t, "findings that were not sent", p.Poll().Sum("detections_total", "rule=test_wipe"), 1)
+}

@@ -1,0 +1,65 @@
+package detect
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
+)
+
+func TestASchemaIsAnActorsOwnUntilAnotherUsesIt(t *testing.T) {
+	const drop = uc + "deleteTable|full_name_arg=dev.ann.t#"
+	h := settled(t, mustCompile(t, ""))
+	h.then(times(60, drop))
+	testkit.Equal(t, "on her own schema", h.fired(), "")
+
+	h.see(10*oneDay, readTable+"dev.ann.t"+asBob)
+	h.seeMany(60, 10*oneDay+time.Hour, drop)
+	h.expect("mass_deletion", 0, "on the day of the other's first read")
+
+	h.seeMany(600, 20*oneDay, drop)
+	h.expect("mass_deletion", 1, "once it is shared")
+}
+
+func TestAnActorThatMakesNoTablesOwnsNoSchema(t *testing.T) {
+	h := settled(t, mustCompile(t, ""))
+	h.then(times(30, readTable+"archive.cold.t#"+asBob))
+	h.expect("table_sweep", 1, "on a schema that nobody has used")
+}
+
+func TestAnInnocentBurstHidesNoLaterOneOnOtherObjects(t *testing.T) {
+	for id, c := range map[string]struct{ innocent, attack string }{
+		"table_sweep":   {readTable + "sales.gold.t#", readTable + "people.pay.t#"},
+		"mass_deletion": {uc + "deleteTable|full_name_arg=dev.ann.t#", uc + "deleteTable|full_name_arg=people.pay.t#"},
+		"volume_sweep":  {"filesystem|filesGet|path=/Volumes/a/b/photos/#" + onCompute, "filesystem|filesGet|path=/Volumes/a/b/pay/#" + atOffice},
+	} {
+		h := settled(t, mustCompile(t, ""))
+		h.seeMany(500, settledDays*oneDay, c.innocent)
+		clear(h.found)
+		h.seeMany(60, (settledDays+3)*oneDay, c.attack)
+		h.expect(id, 1, "after an innocent burst")
+	}
+}
+
+func TestChangingNetworksAreSomeActorsHabit(t *testing.T) {
+	h := settled(t, mustCompile(t, ""))
+	for day := range time.Duration(30) {
+		h.see((settledDays+day)*oneDay, logIn+"|ACTOR=0a1b2c3d-0000-4000-8000-000000000002|ADDRESS=2001:db8:#::1|AGENT=terraform/1")
+	}
+	testkit.Equal(t, "rules that fired", h.fired(), "")
+}
+
+func TestAnActionIsRareUntilSeveralHaveDoneIt(t *testing.T) {
+	for others, want := range map[int]bool{fewActors - 2: true, fewActors - 1: false} {
+		h := settled(t, mustCompile(t, ""))
+		for other := range others {
+			h.daily(2, 3, fmt.Sprint("jobs|update|ACTOR=", other, "@example.com"))
+		}
+		h.seeMany(20, settledDays*oneDay, "jobs|update|ACTOR=today#@example.com")
+		h.restart()
+		h.then([]string{"jobs|update"})
+		signs := h.dossiers.find(unnamed, hash("ann@example.com")).signs
+		testkit.Equal(t, fmt.Sprint("rare after ", others, " others"), signs[len(signs)-1].isRare, want)
+	}
+}

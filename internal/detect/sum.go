@@ -1,0 +1,178 @@
+package detect
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
+)
+
+// A sum fires when signs of several kinds, or of several days, gather on one actor.
+//
+// For each kind, the heaviest sign of each day of the last week counts by half. The heaviest one within the rule's window
+// counts by another half. So a recent sign counts in full, one that repeats on other days grows, and repeats within a day do not.
+// A weak sign counts only within the window, unless it repeats. Otherwise any busy week would add up.
+
+// pagingRank is that of the least severity which is taken to wake someone.
+const pagingRank = 1
+
+// lastingWeight is the least weight of a sign that is not weak.
+const lastingWeight = 30
+
+func (r *Rule) validateSum() error {
+	if r.Sum == nil {
+		return nil
+	}
+	switch {
+	case len(r.Match) > 0 || r.Kind != "":
+		return errors.New("a rule with a sum has no match and no kind")
+	case r.Sum.Score < 1:
+		return at(errors.New("sum: score must be at least 1"), "sum")
+	}
+	for _, kind := range slices.Concat(r.Sum.ExceptKinds, slices.Sorted(maps.Keys(r.Sum.Needs))) {
+		if !slices.Contains(signKinds(), kind) {
+			return at(fmt.Errorf("sum: kind %w", text.NotOneOf(kind, signKinds())), "sum")
+		}
+	}
+	return nil
+}
+
+// takesSignsOf is false for a rule whose findings page by themselves, unless the sum is graver.
+func (r *rule) takesSignsOf(source *rule) bool {
+	return r.Sum != nil && source.givesSigns() && !r.isPagedBy(source) && !slices.Contains(r.Sum.ExceptKinds, source.Kind)
+}
+
+func (r *rule) isPagedBy(source *rule) bool { return source.rank <= min(r.rank, pagingRank) }
+
+// weighed is a sign that counts towards a sum.
+type weighed struct {
+	sign
+	source *rule
+	weight int
+}
+
+// addUp raises the sum's finding of a day, at the first sign with which the score is reached.
+func (en *Engine) addUp(sum *rule, d *dossier, today hour, v *view, out *Results) {
+	signs := en.signsFor(sum, d, today)
+	most := 0
+	for _, s := range signs {
+		most += s.weight
+	}
+	if most < sum.Sum.Score {
+		return
+	}
+	for i, s := range signs {
+		isLastOfEvent := i+1 == len(signs) || signs[i+1].first != s.first
+		if s.day != today || !isLastOfEvent {
+			continue
+		}
+		counting := sum.counting(signs[:i+1])
+		if !sum.isReachedBy(counting) {
+			continue
+		}
+		var evidence []windowEntry
+		for _, counted := range counting {
+			evidence = append(evidence, counted.first)
+		}
+		f := windowFinding(sum, v, v.actor, evidence, s.first)
+		f.reason.chapters = chaptersOf(counting)
+		key := signKey{rule: sum.space.seed, day: today}
+		if d.find(key) != nil {
+			f.status = repeated
+		}
+		d.put(sign{signKey: key, first: s.first, last: s.first.millis})
+		en.report(f, out)
+		return
+	}
+}
+
+// signsFor returns, in order, the signs of a week that count towards the sum on its last day.
+func (en *Engine) signsFor(sum *rule, d *dossier, today hour) (signs []weighed) {
+	page := en.lastPage(sum, d, today)
+	for _, s := range d.signs {
+		source := en.signs[s.rule]
+		switch {
+		case s.day <= today-week || s.day > today || source == nil || !sum.takesSignsOf(source):
+		case strings.Contains(s.exceptedFrom, " "+sum.ID+" "):
+		case page != nil && d.isPartOf(*page, s, sum.span):
+		case source.weight(s.isRare) > 0:
+			signs = append(signs, weighed{s, source, source.weight(s.isRare)})
+		}
+	}
+	return signs
+}
+
+// lastPage returns the actor's latest finding on an earlier day that the sum would only repeat, or nil.
+// One of the same day cannot be taken into account, since it may not have been read yet.
+func (en *Engine) lastPage(sum *rule, d *dossier, today hour) *sign {
+	for i, s := range slices.Backward(d.signs) {
+		source := en.signs[s.rule]
+		if s.day < today && s.day > today-incidentLength && source != nil && (source == sum || source.tellsIncident() && sum.isPagedBy(source)) {
+			return &d.signs[i]
+		}
+	}
+	return nil
+}
+
+// isPartOf reports whether a sign belongs to the incident of a page: it came before or soon after, or it repeats one that did.
+func (d *dossier) isPartOf(page, s sign, span int64) bool {
+	isRepeated := func(old sign) bool { return old.rule == s.rule && old.day <= page.day && old.day > page.day-week }
+	return s.last <= page.first.millis+span || slices.ContainsFunc(d.signs, isRepeated)
+}
+
+// counting returns the signs that count at the time of the last.
+func (r *rule) counting(signs []weighed) []weighed {
+	return slices.DeleteFunc(slices.Clone(signs), func(s weighed) bool {
+		isRepeat := func(other weighed) bool { return other.rule == s.rule && other.day != s.day }
+		return s.weight < lastingWeight && !r.isRecent(s, signs) && !slices.ContainsFunc(signs, isRepeat)
+	})
+}
+
+// isRecent reports whether s lies within the window that ends with the last of the signs.
+func (r *rule) isRecent(s weighed, signs []weighed) bool {
+	return s.last >= signs[len(signs)-1].first.millis-r.span
+}
+
+// isReachedBy scores the signs that count.
+func (r *rule) isReachedBy(signs []weighed) bool {
+	type kindOnDay struct {
+		kind string
+		day  hour
+	}
+	daily, recent := map[kindOnDay]int{}, map[string]int{}
+	for _, s := range signs {
+		kind := s.source.Kind
+		daily[kindOnDay{kind, s.day}] = max(daily[kindOnDay{kind, s.day}], s.weight)
+		if r.isRecent(s, signs) {
+			recent[kind] = max(recent[kind], s.weight)
+		}
+	}
+	for kind, least := range r.Sum.Needs {
+		if recent[kind] < least {
+			return false
+		}
+	}
+	halves := 0
+	for _, weight := range daily {
+		halves += weight
+	}
+	for _, weight := range recent {
+		halves += weight
+	}
+	return halves >= 2*r.Sum.Score && len(recent) >= r.Sum.Kinds
+}
+
+// isInSum reports whether a sign that the event gives under r is a part of a finding of a wanted sum.
+func (en *Engine) isInSum(r *rule, v *view, wanted func(id string) bool) bool {
+	d := en.dossiers.find(unnamed, v.actor)
+	return d != nil && slices.ContainsFunc(d.signs, func(page sign) bool {
+		sum := en.signs[page.rule]
+		if sum == nil || !sum.takesSignsOf(r) || !wanted(sum.ID) || sum.excepts(v) {
+			return false
+		}
+		return page.day-week < v.hour.startOfDay() && v.millis <= max(endOfDay(page.last), page.last+sum.span)
+	})
+}
