@@ -2,7 +2,6 @@ package detect
 
 import (
 	"net/netip"
-	"slices"
 	"strings"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
@@ -120,7 +119,7 @@ var historyFacts = map[string]fact{
 	"roaming":           {holds: isRoaming, isTemporary: true, needsHistory: true},
 	"compute":           {holds: isFromCompute, readsNetwork: true},
 	"colleague_address": {holds: isAtColleagueAddress, needsHistory: true, readsNetwork: true},
-	"handover":          {holds: isHandover, needsHistory: true},
+	"unused_schema":     {holds: isUnusedContainer, needsHistory: true},
 	"own_schema":        {holds: isInOwnSchema, isTemporary: true, needsHistory: true},
 }
 
@@ -149,9 +148,10 @@ func isFromCompute(v *view) bool {
 }
 
 // isAtColleagueAddress reports whether a login comes from another person's address, in a network that nobody else has used.
+// That must have been so for a week, since a new office also starts with one person.
 func isAtColleagueAddress(v *view) bool {
-	return v.place != 0 && !v.hadBefore(networkUsers().kind, v.network) &&
-		networkUsers().others(v.network, v) == 1 && addressPeople().others(v.place, v) == 1
+	isEstablished := v.engine.accountPart(v.place).lookUp(addressPeople().kind+1, v.place).first < v.hour.startOfDay()-week
+	return v.place != 0 && isEstablished && !v.hadBefore(networkUsers().kind, v.network) && networkUsers().others(v.network, v) == 1
 }
 
 // isUnshared reports whether no other actor has used the data of the event's schema or catalog, in an account that has been learned.
@@ -163,11 +163,9 @@ func isUnshared(v *view) bool {
 	return watched != nil && watched.days.count(v.hour-retention, v.hour) >= learningDays
 }
 
-// isHandover reports whether a grant gives groups a schema or catalog that has nothing yet which others use.
-func isHandover(v *view) bool {
-	isIdentity := func(c audit.Change) bool { return audit.KindOfActor(c.Principal) != audit.Unknown }
-	isContainer := v.Securable.Type == "schema" || v.Securable.Type == "catalog"
-	return isContainer && isUnshared(v) && !slices.ContainsFunc(v.facts().Changes, isIdentity)
+// isUnusedContainer reports whether the event is on a whole schema or catalog that has nothing yet which others use.
+func isUnusedContainer(v *view) bool {
+	return (v.Securable.Type == "schema" || v.Securable.Type == "catalog") && isUnshared(v)
 }
 
 // isInOwnSchema reports whether the actor is one that makes tables, and has the schema to itself. It does not

@@ -63,3 +63,11 @@ func TestAnActionIsRareUntilSeveralHaveDoneIt(t *testing.T) {
 		testkit.Equal(t, fmt.Sprint("rare after ", others, " others"), signs[len(signs)-1].isRare, want)
 	}
 }
+
+func TestANewOfficeIsNobodysOwnAddress(t *testing.T) {
+	h := settled(t, mustCompile(t, ""))
+	h.see(settledDays*oneDay, logIn+atNewPlace+asBob)
+	h.see((settledDays+2)*oneDay, logIn+atNewPlace)
+	h.see((settledDays+2)*oneDay, logIn+atNewPlace+principal)
+	testkit.Equal(t, "rules that fired", h.fired(), "new_network service_from_new_network")
+}

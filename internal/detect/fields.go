@@ -39,6 +39,7 @@ var fields = map[string]field{
 	"family":      func(v *view) uint64 { return hash(withoutNumbers(objectName(v.Event))) },
 	"container":   func(v *view) uint64 { return hash(withoutNumbers(containerName(v.Event))) },
 	"home":        func(v *view) uint64 { return hashFolded(otherHome(v.Event)) },
+	"scratch":     func(v *view) uint64 { return hash(scratchName(v.Event)) },
 	"grantee":     grantee,
 	"rule":        sourceRule,
 	"call":        func(v *view) uint64 { return v.call },

@@ -100,6 +100,18 @@ func withoutNumbers(name string) string {
 	return out.String()
 }
 
+// scratchName returns the securable's own name if that calls it temporary, as the names of the tables that dbt and loaders swap do.
+func scratchName(e *audit.Event) string {
+	name := loggedName(e)
+	name = name[strings.LastIndexByte(name, '.')+1:]
+	for word := range strings.SplitSeq(name, "_") {
+		if strings.EqualFold(word, "tmp") || strings.EqualFold(word, "temp") {
+			return name
+		}
+	}
+	return ""
+}
+
 // otherHome returns the owner of the home folder that holds e's path, unless that is the one who acts.
 func otherHome(e *audit.Event) string {
 	path := strings.TrimPrefix(pathOf(e), "/Workspace")

@@ -371,7 +371,7 @@ var thresholds = map[string]struct {
 	"mass_deletion": {"high", 50, oneDay, "filesystem|filesDelete|path=/Volumes/a/b/c/#" + principal,
 		[]string{uc + "deleteTable|STATUS=403", "jobs|undelete", uc + "deleteTable|dry_run=true|full_name_arg=a.b.t#",
 			"clusters|delete|cluster_id=#"}},
-	"permission_change_burst": {"high", 25, time.Hour, "clusters|changeClusterAcl",
+	"permission_change_burst": {"medium", 25, time.Hour, "clusters|changeClusterAcl",
 		[]string{uc + "getPermissions", uc + "updatePermissions|STATUS=403", uc + "updatePermissions|STATUS=404"}},
 	"secret_harvesting": {"high", 10, time.Hour, "secrets|getSecret|scope=s#|key=k",
 		[]string{"secrets|getSecret|scope=s|key=k", "secrets|getSecret|key=k#" + principal, "secrets|getSecret|key=k#|STATUS=3002"}},

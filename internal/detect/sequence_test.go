@@ -32,6 +32,7 @@ func TestStepsFireInAnyOrderOfReading(t *testing.T) {
 		change string
 	}{
 		{0, "|dry_run=true"}, {1, "|dry_run=true"}, {2, "|dry_run=true"}, {1, `|updates=[{"action":"REMOVE"}]`},
+		{0, `|ip_access_list={"allowed_ip_addresses":["198.51.100.0/24"]}`},
 	} {
 		h := newHarness(t, rules)
 		for i, step := range steps {

@@ -14,13 +14,18 @@ import (
 //
 // For each kind, the heaviest sign of each day of the last week counts by half. The heaviest one within the rule's window
 // counts by another half. So a recent sign counts in full, one that repeats on other days grows, and repeats within a day do not.
-// A weak sign counts only within the window, unless it repeats. Otherwise any busy week would add up.
+// Weak signs that do not repeat count only within the window, and only up to a limit. Otherwise any busy week
+// would add up, and so would any new task, in which everything is done for the first time.
 
 // pagingRank is that of the least severity which is taken to wake someone.
 const pagingRank = 1
 
-// lastingWeight is the least weight of a sign that is not weak.
-const lastingWeight = 30
+const (
+	// lastingWeight is the least weight of a sign that is not weak.
+	lastingWeight = 30
+	// mostOfPassing is how much the weak signs that do not repeat can add together.
+	mostOfPassing = 40
+)
 
 func (r *Rule) validateSum() error {
 	if r.Sum == nil {
@@ -69,8 +74,8 @@ func (en *Engine) addUp(sum *rule, d *dossier, today hour, v *view, out *Results
 		if s.day != today || !isLastOfEvent {
 			continue
 		}
-		counting := sum.counting(signs[:i+1])
-		if !sum.isReachedBy(counting) {
+		counting := sum.reaching(signs[:i+1])
+		if counting == nil {
 			continue
 		}
 		var evidence []windowEntry
@@ -123,46 +128,61 @@ func (d *dossier) isPartOf(page, s sign, span int64) bool {
 	return s.last <= page.first.millis+span || slices.ContainsFunc(d.signs, isRepeated)
 }
 
-// counting returns the signs that count at the time of the last.
-func (r *rule) counting(signs []weighed) []weighed {
-	return slices.DeleteFunc(slices.Clone(signs), func(s weighed) bool {
-		isRepeat := func(other weighed) bool { return other.rule == s.rule && other.day != s.day }
-		return s.weight < lastingWeight && !r.isRecent(s, signs) && !slices.ContainsFunc(signs, isRepeat)
-	})
+// isPassing reports whether s is weak, and is not repeated on another day by one of the signs.
+func (s weighed) isPassing(signs []weighed) bool {
+	isRepeat := func(other weighed) bool { return other.rule == s.rule && other.day != s.day }
+	return s.weight < lastingWeight && !slices.ContainsFunc(signs, isRepeat)
 }
 
-// isRecent reports whether s lies within the window that ends with the last of the signs.
-func (r *rule) isRecent(s weighed, signs []weighed) bool {
-	return s.last >= signs[len(signs)-1].first.millis-r.span
+func without(signs []weighed, isLeftOut func(weighed) bool) []weighed {
+	return slices.DeleteFunc(slices.Clone(signs), isLeftOut)
 }
 
-// isReachedBy scores the signs that count.
-func (r *rule) isReachedBy(signs []weighed) bool {
+// reaching returns the signs that count at the time of the last, or nil if they do not reach the sum.
+func (r *rule) reaching(signs []weighed) []weighed {
+	windowStart := signs[len(signs)-1].first.millis - r.span
+	counting := without(signs, func(s weighed) bool { return s.isPassing(signs) && s.last < windowStart })
+	lasting := without(signs, func(s weighed) bool { return s.isPassing(signs) })
+	total, recent := score(counting, windowStart)
+	ofLasting, _ := score(lasting, windowStart)
+	if min(total, ofLasting+mostOfPassing) < r.Sum.Score || len(recent) < r.Sum.Kinds {
+		return nil
+	}
+	for kind, least := range r.Sum.Needs {
+		if recent[kind] < least {
+			return nil
+		}
+	}
+	// One weak sign must not be what turns the chores of a week into a page.
+	if sumOf(recent) < min(lastingWeight, r.Sum.Score) {
+		return nil
+	}
+	return counting
+}
+
+// score adds up the signs. It also returns each kind's heaviest weight within the window.
+func score(signs []weighed, windowStart int64) (total int, recent map[string]int) {
 	type kindOnDay struct {
 		kind string
 		day  hour
 	}
-	daily, recent := map[kindOnDay]int{}, map[string]int{}
+	daily := map[kindOnDay]int{}
+	recent = map[string]int{}
 	for _, s := range signs {
 		kind := s.source.Kind
 		daily[kindOnDay{kind, s.day}] = max(daily[kindOnDay{kind, s.day}], s.weight)
-		if r.isRecent(s, signs) {
+		if s.last >= windowStart {
 			recent[kind] = max(recent[kind], s.weight)
 		}
 	}
-	for kind, least := range r.Sum.Needs {
-		if recent[kind] < least {
-			return false
-		}
+	return (sumOf(daily) + sumOf(recent)) / 2, recent
+}
+
+func sumOf[K comparable](weights map[K]int) (total int) {
+	for _, weight := range weights {
+		total += weight
 	}
-	halves := 0
-	for _, weight := range daily {
-		halves += weight
-	}
-	for _, weight := range recent {
-		halves += weight
-	}
-	return halves >= 2*r.Sum.Score && len(recent) >= r.Sum.Kinds
+	return total
 }
 
 // isInSum reports whether a sign that the event gives under r is a part of a finding of a wanted sum.

@@ -17,6 +17,8 @@ const severalSigns = "several_warning_signs"
 const ownSigns = `
 rules:
   - {id: look, severity: none, kind: discovery, weight: 20, match: [{actions: [look]}], told_as: "looked at {object}"}
+  - {id: peek, severity: none, kind: access, weight: 25, match: [{actions: [peek]}]}
+  - {id: start, severity: none, kind: resources, weight: 25, match: [{actions: [start]}]}
   - {id: take, severity: none, kind: way_out, weight: 40, match: [{actions: [take]}], told_as: "took {object} from {address}"}
   - {id: copy, severity: low, kind: way_out, weight: 40, match: [{actions: [copy]}]}
   - {id: hide, severity: none, kind: concealment, weight: 40, match: [{actions: [hide]}], told_as: hid it}
@@ -44,24 +46,27 @@ func (h *harness) play(steps string) {
 func TestHowSignsAddUp(t *testing.T) {
 	rules := mustCompile(t, ownSigns)
 	for steps, want := range map[string]string{
-		"look take hide":                       severalSigns,
-		"take hide":                            "",
-		"look take copy plain":                 "copy plain",
-		"take take@1m take@2h take@5h take@8h": "",
-		"take take@1d take@2d":                 "",
-		"take take@1d take@2d take@3d":         severalSigns,
-		"take take@3d take@6d take@7d":         "",
-		"look take@7h hide@7h":                 "",
-		"look look@2h take@7h hide@7h":         severalSigns,
-		"look look@1d take@2d hide@2d":         severalSigns,
-		"take seize@1d look@1d":                severalSigns,
-		"wipe take":                            "wipe",
-		"enter look":                           "enter",
-		"enter take":                           "account_takeover enter",
-		"enter take@7h":                        "enter",
-		"wipe sweep":                           "grave_incident sweep wipe",
-		"wipe wipe@1d wipe@2d wipe@3d wipe@4d": "wipe",
-		"enter wipe":                           "account_takeover enter wipe",
+		"look take hide":                               severalSigns,
+		"take hide":                                    "",
+		"look take copy plain":                         "copy plain",
+		"take take@1m take@2h take@5h take@8h":         "",
+		"take take@1d take@2d":                         "",
+		"take take@1d take@2d take@3d":                 severalSigns,
+		"take take@3d take@6d take@7d":                 "",
+		"look take@7h hide@7h":                         "",
+		"look look@2h take@7h hide@7h":                 severalSigns,
+		"look look@1d take@2d hide@2d":                 severalSigns,
+		"take seize@1d look@1d":                        severalSigns,
+		"take hide@1d take@2d peek@3d peek@4d peek@5d": "",
+		"look peek start take":                         "",
+		"peek start seize":                             severalSigns,
+		"wipe take":                                    "wipe",
+		"enter look":                                   "enter",
+		"enter take":                                   "account_takeover enter",
+		"enter take@7h":                                "enter",
+		"wipe sweep":                                   "grave_incident sweep wipe",
+		"wipe wipe@1d wipe@2d wipe@3d wipe@4d":         "wipe",
+		"enter wipe":                                   "account_takeover enter wipe",
 	} {
 		h := newHarness(t, rules)
 		h.play(steps)

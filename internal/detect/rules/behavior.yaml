@@ -339,7 +339,8 @@
   innocent: A new partner.
   window: 8h
   steps:
-    - match: [{actions: [createRecipient], outcomes: [success], except_params: *dry_run}]
+    # A partner who is tied to its own addresses was set up with care, and gives only the signs of each step.
+    - match: [{actions: [createRecipient], outcomes: [success], except_params: *dry_run, when: *no_ip_list}]
     - match:
         - actions: [updateShare]
           outcomes: [success]
@@ -424,7 +425,7 @@
     - except_services: [clusters]
       actions: [delete*, drop*, trash*, purge*, filesDelete, directoriesDelete, fileDelete]
       outcomes: [success]
-      lacks: [own_schema]
+      lacks: [own_schema, scratch]
       except_params: *dry_run
 
 - id: tables_deleted_elsewhere
@@ -443,7 +444,7 @@
   match: &data_deletions
     - actions: [deleteTable, deleteVolume, deleteSchema, deleteRegisteredModel]
       outcomes: [success]
-      lacks: [own_schema]
+      lacks: [own_schema, scratch]
       except_params: *dry_run
 
 - id: schemas_dropped_by_force
@@ -479,10 +480,11 @@
   distinct: [service]
   new: [call]
   match: &destructive_actions
-    - except_services: [clusters, workspace, filesystem]
+    # To delete a credential is the last step of any rotation.
+    - except_services: [clusters, workspace, filesystem, servicePrincipalCredentials]
       actions: [delete*, drop*, trash*, purge*, removeGroup]
       outcomes: [success, none]
-      lacks: [own_schema]
+      lacks: [own_schema, scratch]
       except_params: *dry_run
     - actions: [permanentDelete, purgeWorkspaceNodes, directoriesDelete]
       outcomes: [success, none]
@@ -504,8 +506,9 @@
     - match: [{actions: [updatePermissions, addPrincipalToGroup], outcomes: [success], has: [compute], lacks: [person]}]
 
 - id: permission_change_burst
-  severity: high
+  severity: medium
   kind: rights
+  weight: 60
   description: One actor changed many permissions
   sentence: "{actor} changed {count} permissions in {duration}, such as on {object}"
   technique: T1098

@@ -314,7 +314,6 @@
 - id: service_principal_secret_created
   severity: medium
   kind: persistence
-  weight: 40
   description: A service principal got a new secret
   told_as: made a secret for a service principal
   technique: T1098.001
@@ -531,7 +530,7 @@
   unless: [grant_to_everyone]
   match:
     - actions: [updatePermissions]
-      lacks: [handover]
+      lacks: [unused_schema]
       params_contain: {changes: [all]}
       when: any(changes, any(.add, upper(#) in ["ALL_PRIVILEGES", "ALL PRIVILEGES"]))
       except_params: *dry_run
@@ -568,7 +567,7 @@
   unless: [grant_to_everyone, grant_all_privileges, grant_external_use]
   match:
     - actions: [updatePermissions]
-      lacks: [handover]
+      lacks: [unused_schema]
       params_contain: {changes: [manage]}
       when: any(changes, any(.add, upper(#) == "MANAGE"))
       except_params: *dry_run
@@ -576,17 +575,17 @@
 - id: unused_schema_handed_over
   severity: low
   kind: rights
-  description: A group got full rights on a schema or catalog that nobody else has used
+  description: Full rights were granted on a schema or catalog that nobody else has used
   told_as: "{deed}"
   technique: T1098
-  check: Confirm that the group is meant to run it.
+  check: Confirm that the grantee is meant to run it.
   innocent: A new team or project.
   fold: [object, outcome, p.changes]
   routine: [container, p.securable_type, p.changes]
   unless: [grant_to_everyone, grant_external_use]
   match:
     - actions: [updatePermissions]
-      has: [handover]
+      has: [unused_schema]
       params_contain: {changes: [all, manage]}
       when: any(changes, any(.add, upper(#) in ["ALL_PRIVILEGES", "ALL PRIVILEGES", "MANAGE"]))
       except_params: *dry_run
@@ -664,7 +663,7 @@
     # A recipient on Databricks has no token to steal, and can have no list.
     - actions: [createRecipient]
       except_params: {authentication_type: DATABRICKS, dry_run: "true"}
-      when: 'p.ip_access_list matches `^[\s{}\[\]]*$|:\s*\[\s*\]`'
+      when: &no_ip_list 'p.ip_access_list matches `^[\s{}\[\]]*$|:\s*\[\s*\]`'
 
 - id: recipient_tokens_never_expire
   severity: high

@@ -12,7 +12,7 @@
     new: [call]
     told_as: "{deed}, for the first time"
   weight: 10
-  rare_weight: 20
+  rare_weight: 15
   match:
     - services: [unityCatalog]
       actions: [listStorageCredentials, listCredentials, listExternalLocations, listConnections, listShares, listRecipient*, listSecrets,
@@ -50,6 +50,7 @@
                 "createGitCredential", "linkGit*", installLibraries, createApp, deployApp, createRecipient, updateRecipient,
                 setRegisteredModelAlias, transitionModelVersionStage, updateServingEndpoint]
     - {services: [accounts], actions: [add]}
+    - {services: [postgres, databaseInstances], actions: ["create*Role"]}
     - {services: [jobs, deltaPipelines], actions: [create, update, reset, edit]}
     - services: [clusters]
       actions: [create, edit]
@@ -75,7 +76,7 @@
     - actions: ["download*", "*DownloadFullQueryResult", "*DownloadVisualization", exportDashboard, "getModelVersion*DownloadUri",
                 getTemporaryDownloadUrls, workspaceExport, publishDashboard, createSubscription, "create*Webhook",
                 createNotificationDestination, createRepo, commitAndPush, createConnection, createCleanRoom, createListing,
-                generateTemporaryPathCredential]
+                "createSynced*Table", generateTemporaryPathCredential]
       except_params: {fileType: arrows}
     - {services: [filesystem], actions: [filesGet, createDownloadUrl], lacks: [compute]}
     - {actions: [generateTemporary*Credential], has: [network, client]}
@@ -150,18 +151,34 @@
   match:
     - {actions: *logins, outcomes: [success]}
 
-- id: token_away_from_owner
+- id: away_while_at_work
   severity: none
   kind: origin
   weight: 45
-  description: A token was used from a new network while its owner worked at a usual one
-  told_as: had a token used from a new network while at work in a usual one
+  description: A person's token or session was used from a new network while they worked at a usual one
+  told_as: was active in a new network while at work in a usual one
   window: 1h
   users_only: true
   steps:
-    - match: [{actions: [tokenLogin, oidcTokenAuthorization], outcomes: [success], has: [network], lacks: [known_network, shared_network, roaming]}]
+    - match:
+        - {actions: [tokenLogin, oidcTokenAuthorization], outcomes: [success], has: [network], lacks: &usual_places [known_network, shared_network, roaming]}
+        - {actions: [openNotebook, commandSubmit], has: [session, network], lacks: *usual_places}
       new: [network]
     - match: [{actions: ["*login", openNotebook, runCommand, commandSubmit, executeQuery], has: [session, known_network]}]
+
+- id: token_in_many_networks
+  severity: none
+  kind: origin
+  weight: 60
+  description: A person with settled habits had tokens used from many new networks in a week
+  told_as: had tokens used from {count} new networks in {duration}
+  threshold: 5
+  window: 7d
+  distinct: [network]
+  new: [network]
+  users_only: true
+  match:
+    - {actions: [tokenLogin, oidcTokenAuthorization], outcomes: [success], has: [network], lacks: *usual_places}
 
 - id: login_after_refusals
   severity: none
@@ -188,6 +205,16 @@
   users_only: true
   match:
     - {actions: *logins, outcomes: [success], has: [colleague_address], lacks: [roaming]}
+
+- id: token_made_from_new_network
+  severity: none
+  kind: persistence
+  weight: 60
+  description: A token was made from a network that was new to its maker
+  told_as: made a token from a new network, {network}
+  new: [network]
+  match:
+    - {actions: [generateDbToken], outcomes: [success], has: [network], lacks: *usual_places}
 
 # What an actor looks at and reads.
 
@@ -232,11 +259,33 @@
 - id: new_secret_scope
   severity: none
   kind: access
-  weight: 35
+  weight: 30
   description: An actor asked for a secret in a scope that was new to it
   told_as: "{deed}, a scope that was new to it"
   new: [p.scope]
   match: *secret_reads
+
+- id: secret_fetched_from_outside
+  severity: none
+  kind: access
+  weight: 45
+  description: An actor asked for a secret in a scope that was new to it, outside compute
+  told_as: "{deed}, a scope that was new to it, at {address}"
+  new: [p.scope]
+  match:
+    - {actions: [getSecret], outcomes: [success, denied], has: [network, client]}
+
+- id: credentials_searched_for
+  severity: none
+  kind: discovery
+  weight: 45
+  description: An actor began to search data for credentials
+  told_as: ran a command that searches for credentials
+  new: [actor]
+  match:
+    - actions: &commands [commandSubmit, runCommand]
+      params_contain: {commandText: [akia, dapi, private key, password]}
+      when: 'p.commandText matches `(?i)(like|regexp|grep)\b.{0,40}\b(akia|dapi|private key|password)`'
 
 # Who gains.
 
@@ -263,7 +312,7 @@
   description: A command dropped a column mask or a row filter
   told_as: ran a command that drops a mask or row filter
   match:
-    - {actions: &commands [commandSubmit, runCommand], params_contain: {commandText: [drop mask, drop row filter]}}
+    - {actions: *commands, params_contain: {commandText: [drop mask, drop row filter]}}
 
 # Ways out.
 
@@ -300,7 +349,7 @@
 - id: new_destination
   severity: none
   kind: way_out
-  weight: 50
+  weight: 40
   description: An actor set up or wrote to a bucket, host or Git remote that was new to the account
   told_as: "{deed}, with a destination that was new to the account"
   new: [account.destination]
@@ -370,15 +419,16 @@
 - id: attack_tool_in_command
   severity: medium
   kind: resources
-  weight: 70
-  description: A command named a miner, a reverse shell, a tunnel or the machine's own credentials
-  told_as: ran a command that names an attacker's tool
+  weight: 80
+  description: A command or cluster named a miner, a reverse shell, a tunnel or the machine's own credentials
+  told_as: ran something that names an attacker's tool
   technique: T1059
   check: Read the command in the system table, and stop the cluster unless it is explained.
   innocent: A security test, or a tunnel to show a draft.
   match:
     - actions: *commands
-      params_contain: {commandText: [xmrig, stratum+, /dev/tcp/, "nc -e", "ncat ", ngrok, iam/security-credentials, metadata/identity/oauth2]}
+      params_contain: {commandText: &tools [xmrig, stratum+, /dev/tcp/, "nc -e", " ncat ", ngrok, iam/security-credentials, metadata/identity/oauth2]}
+    - {services: [clusters], actions: [create, edit], params_contain: {spark_env_vars: *tools}}
 
 # Destruction and resources.
 
@@ -426,6 +476,8 @@
   new: [actor]
   match: &large_clusters
     - {services: [clusters], actions: [create, edit], params_contain: {spark_version: [gpu]}}
+    # These are the families with GPUs on AWS, Azure and Google Cloud.
+    - {services: [clusters], actions: [create, edit], has: [p.node_type_id], when: 'p.node_type_id matches `^([gp]\d|Standard_N|a[2-4]-)`'}
     - {services: [clusters], actions: [create, edit], has: [p.num_workers], when: number(p.num_workers) >= 16}
 
 - id: many_large_clusters
