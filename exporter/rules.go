@@ -27,11 +27,11 @@ func (s *Service) chooseRules(file *settings.File) *detect.Rules {
 // logRelearning may be called only while no batch is being processed.
 func (s *Service) logRelearning() {
 	for _, r := range s.Stage.Relearning() {
-		message := "a rule is new or remembers something new, so it cannot compare with the past until it has learned"
+		message := "rules are new or remember something new, so they cannot compare with the past until they have learned"
 		if r.OnlyOthers {
-			message = "a rule is no longer for users only, so it cannot compare other actors with their past until it has learned"
+			message = "rules are no longer for users only, so they cannot compare other actors with their past until they have learned"
 		}
-		s.log.Warn(message, "rule", r.Rule, "until", r.Until.Format(time.DateOnly))
+		s.log.Warn(message, "rules", strings.Join(r.Rules, ", "), "until", r.Until.Format(time.DateOnly))
 	}
 }
 

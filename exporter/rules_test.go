@@ -30,7 +30,7 @@ detections:
   rules: [{id: odd_action, severity: low, new: [action], match: [{}]}]`
 	reload(tuned)
 	Equal(t, "the new rule's series", len(r.Poll().Select("detections_total", "rule=odd_action")), 1)
-	Contains(t, r.Stderr.String(), "rule=odd_action until="+r.Now().UTC().Add(7*rig.Day).Format("2006-01-02"))
+	Contains(t, r.Stderr.String(), "rules=odd_action until="+r.Now().UTC().Add(7*rig.Day).Format("2006-01-02"))
 	deleteCatalog("tmp_2").Expect(t, 1, "detection_exceptions_total", "rule=catalog_deleted")
 	deleteCatalog("sales").Expect(t, 2, "detections_total", "rule=catalog_deleted")
 

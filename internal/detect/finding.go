@@ -158,6 +158,16 @@ func literalFilter(name string) string {
 	}, name)
 }
 
+// EvidenceSince returns the time from which Evidence shows events. It reports false if there is none.
+func (x Explanation) EvidenceSince() (time.Time, bool) {
+	i := slices.Index(x.Evidence, "--since")
+	if i < 0 || i+1 == len(x.Evidence) {
+		return time.Time{}, false
+	}
+	since, err := time.Parse(time.RFC3339, x.Evidence[i+1])
+	return since, err == nil
+}
+
 // EvidenceFlags returns Evidence as one line that is safe to paste into a POSIX shell.
 func (x Explanation) EvidenceFlags() string {
 	words := make([]string, len(x.Evidence))

@@ -66,7 +66,7 @@ func TestLearningTakesSevenDaysWithEventsAlsoForARuleThatIsAddedLater(t *testing
 	h.Rules = mustCompile(t, "rules: [{id: new_action, severity: low, new: [action], match: [{}]}]")
 	h.restart()
 	testkit.Equal(t, "with a new rule", h.LearningLeft(), 7*oneDay)
-	testkit.Equal(t, "what is said of it", fmt.Sprint(h.Relearning()), "[{new_action 2026-01-18 00:00:00 +0000 UTC false}]")
+	testkit.Equal(t, "what is said of it", fmt.Sprint(h.Relearning()), "[{[new_action] 2026-01-18 00:00:00 +0000 UTC false}]")
 	for day := range 6 {
 		h.see(time.Duration(11+day)*oneDay, usualLogin)
 		h.see(time.Duration(11+day)*oneDay, "jobs|action#")

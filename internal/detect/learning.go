@@ -179,24 +179,31 @@ func (en *Engine) learnsFrom(r *rule, v *view) hour {
 // LearningLeft returns how much more history the rules need. Any goroutine may call it.
 func (en *Engine) LearningLeft() time.Duration { return time.Duration(en.progress.left.Load()) }
 
-// Relearning is a rule that lacks history because it was added or changed after the account's first events.
+// Relearning is some rules that lack history because they were added or changed after the account's first events.
 type Relearning struct {
-	Rule  string
+	Rules []string
 	Until time.Time // if every day has events
-	// OnlyOthers says that it has what it needs for people, and lacks it for the actors that users_only hid.
+	// OnlyOthers says that they have what they need for people, and lack it for the actors that users_only hid.
 	OnlyOthers bool
 }
 
-// Relearning lists such rules.
-func (en *Engine) Relearning() (rules []Relearning) {
+// Relearning lists such rules. Those that wait for the same thing stand together.
+func (en *Engine) Relearning() (groups []Relearning) {
 	p := en.progress
 	for _, r := range en.rules {
 		began := p.began[r.number]
 		left := p.daysLeft(began[otherActor])
-		if r.learns() && left > 0 && began[otherActor] > 0 {
-			until := time.UnixMilli((p.today() + hour(left)*day).millis()).UTC()
-			rules = append(rules, Relearning{r.ID, until, began[person] == 0 || p.daysLeft(began[person]) == 0})
+		if !r.learns() || left == 0 || began[otherActor] == 0 {
+			continue
 		}
+		until := time.UnixMilli((p.today() + hour(left)*day).millis()).UTC()
+		onlyOthers := began[person] == 0 || p.daysLeft(began[person]) == 0
+		i := slices.IndexFunc(groups, func(g Relearning) bool { return g.Until.Equal(until) && g.OnlyOthers == onlyOthers })
+		if i < 0 {
+			i = len(groups)
+			groups = append(groups, Relearning{Until: until, OnlyOthers: onlyOthers})
+		}
+		groups[i].Rules = append(groups[i].Rules, r.ID)
 	}
-	return rules
+	return groups
 }

@@ -88,7 +88,7 @@ func TestOnlyTheRuleThatRemembersSomethingNewLearnsAgain(t *testing.T) {
 		h.restart()
 		learning := h.Relearning()
 		testkit.Equal(t, "rules that learn after "+tuning, len(learning), 1)
-		testkit.Equal(t, tuning, fmt.Sprint(learning[0].Rule, " ", learning[0].OnlyOthers), want)
+		testkit.Equal(t, tuning, fmt.Sprint(strings.Join(learning[0].Rules, ","), " ", learning[0].OnlyOthers), want)
 		h.workFor(1, 9*oneDay)
 		h.see(9*oneDay, oddLogin)
 		testkit.Equal(t, "rules that fire after "+tuning, h.fired(), newPlace)
@@ -152,15 +152,17 @@ func TestTheUpgradeKeepsTheHistory(t *testing.T) {
 			}
 			h.see(9*oneDay, oddLogin+"|ADDRESS=192.0.2.9|AGENT=spark/1")
 			h.seeMany(60, 9*oneDay, uc+"deleteTable|full_name_arg=etl.tmp.stage_#|ACTOR=cleaner@example.com")
-			for _, learner := range h.Relearning() {
-				testkit.Equal(t, learner.Rule+" was released, and learns again", slices.Contains(released, learner.Rule), false)
+			learning := h.Relearning()
+			testkit.Equal(t, "messages about the new rules", len(learning), 1)
+			for _, id := range learning[0].Rules {
+				testkit.Equal(t, id+" was released, and learns again", slices.Contains(released, id), false)
 			}
 			h.expectCatches(9*oneDay, "after the upgrade with "+config)
 			testkit.Contains(t, h.explain(newPlace).Sentence, "in 9 days")
 		}
 	}
 	h := releasedHistory(t, "rules: [{id: new_action, severity: low, new: [action], match: [{}]}]")
-	testkit.Contains(t, fmt.Sprint(h.Relearning()), "{new_action 2026-01-16 00:00:00 +0000 UTC false}", "{new_network 2026-01-16")
+	testkit.Contains(t, fmt.Sprint(h.Relearning()), " new_action", " new_network ", "] 2026-01-16 00:00:00 +0000 UTC false}")
 }
 
 func TestAChangeThatIsTakenBackLosesNoHistory(t *testing.T) {

@@ -88,9 +88,6 @@ var withHistory = map[string]struct{ fires, quiet [][]string }{
 		},
 		[][]string{{"notebook|openNotebook|SESSION=s" + atNewPlace, logIn + atNewPlace}},
 	},
-	"token_in_many_networks": {
-		[][]string{times(5, logIn+"|ADDRESS=2001:db8:#::1")}, [][]string{times(5, logIn+"|ADDRESS=2001:db8:1::#")},
-	},
 	"login_after_refusals": {
 		[][]string{append(times(3, "accounts|login|STATUS=401"+atNewPlace), "accounts|login"+atNewPlace)},
 		[][]string{append(times(3, "accounts|login|STATUS=401"+atBobsHome), "accounts|login"+atNewPlace)},

@@ -73,7 +73,7 @@
   severity: high
   kind: origin
   description: Logins were refused from many networks that are new to their actors
-  sentence: "there were {count} in {duration}, such as {network}"
+  sentence: "logins were refused from {count} new networks in {duration}, such as {network}"
   technique: T1110.004
   check: Look for a login from a new network that succeeded, and require a second factor.
   innocent: An outage of single sign-on while many people travel.

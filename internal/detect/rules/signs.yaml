@@ -166,20 +166,6 @@
       new: [network]
     - match: [{actions: ["*login", openNotebook, runCommand, commandSubmit, executeQuery], has: [session, known_network]}]
 
-- id: token_in_many_networks
-  severity: none
-  kind: origin
-  weight: 60
-  description: A person with settled habits had tokens used from many new networks in a week
-  told_as: had tokens used from {count} new networks in {duration}
-  threshold: 5
-  window: 7d
-  distinct: [network]
-  new: [network]
-  users_only: true
-  match:
-    - {actions: [tokenLogin, oidcTokenAuthorization], outcomes: [success], has: [network], lacks: *usual_places}
-
 - id: login_after_refusals
   severity: none
   kind: origin

@@ -17,8 +17,11 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/table"
 )
 
-// FindingReach is how far from a finding's time the events that belong to it may lie.
-const FindingReach = 48 * time.Hour
+// These say how far from a finding's time the events that belong to it may lie.
+const (
+	FindingReach = 48 * time.Hour
+	sumReach     = FindingReach + 7*24*time.Hour // backwards, for a sum of a week's signs
+)
 
 // Findings returns those that serve stored beside the dataset's events. own says how the command redacts.
 // It reports false if some events are not from an archive, or the findings cannot be used.
@@ -99,7 +102,7 @@ func listFindings(ctx context.Context, p *pass.Pass, addresses []string, period 
 		period.Since = period.Since.Add(-FindingReach)
 	}
 	if !period.Until.IsZero() {
-		period.Until = period.Until.Add(FindingReach)
+		period.Until = period.Until.Add(sumReach)
 	}
 	for _, feed := range feeds {
 		listed, err := listParquet(ctx, feed.Source, period)

@@ -2,6 +2,7 @@ package investigate_test
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"os"
@@ -85,4 +86,28 @@ func TestFilesAreReadByTheDatesInTheirNamesAndDisorderIsSaid(t *testing.T) {
 		}
 		Equal(t, layout, strings.Contains(rig.Results(t, "report", dir), "not read oldest first"), !isInOrder)
 	}
+}
+
+func TestAnArchiveShowsAllTheDaysBehindASum(t *testing.T) {
+	company := simulate.NewCompany(1, rig.LastDay)
+	events := company.OrdinaryWork()
+	attacks := company.Attacks()
+	leaver := attacks[slices.IndexFunc(attacks, func(a simulate.Attack) bool { return a.Name == "a leaver's daily downloads" })]
+	events = append(events, leaver.Events...)
+	slices.SortStableFunc(events, func(a, b simulate.Event) int { return a.Time.Compare(b.Time) })
+	logs := rig.FileOf(t, events...)
+	archive := t.TempDir()
+	r := rig.New(t, logs, "--archive", archive, "--archive-interval=1s", "--since=all", "--horizon=3650d")
+	r.Start().Send().Poll()
+	Eventually(t, func() error {
+		if got, _, _ := rig.Command(t, "report", archive); !strings.Contains(got, leaver.Rule) || strings.Contains(got, "Note: ") {
+			return errors.New("the archive's report is:\n" + got)
+		}
+		return nil
+	})
+	r.Stop()
+	firstDay := leaver.Events[0].Time.UTC().Format(time.DateOnly)
+	want := answer(t, "events", logs, "--rule", leaver.Rule)
+	Contains(t, want, firstDay)
+	sameAnswer(t, "the evidence", answer(t, "events", archive, "--rule", leaver.Rule), want)
 }

@@ -25,6 +25,7 @@ type heldFinding struct {
 	detect.Explanation
 	completedBy audit.Fingerprint
 	evidence    []audit.Fingerprint
+	reach       table.Period // in which an archived finding's other events lie
 }
 
 // findings supplies a selection's findings, from the rules or from an archive.
@@ -83,6 +84,10 @@ func (f *findings) useArchived(archived []table.Finding) {
 
 func heldFindingOf(row table.Finding) heldFinding {
 	held := heldFinding{Explanation: row.Explanation}
+	held.reach = table.Period{Since: row.Time.Add(-dataset.FindingReach), Until: row.Time.Add(dataset.FindingReach)}
+	if since, ok := row.EvidenceSince(); ok && since.Before(held.reach.Since) {
+		held.reach.Since = since
+	}
 	held.completedBy, _ = table.ParseUID(row.RecordUID) // One that is not valid matches no event.
 	for _, uid := range row.EventIDs {
 		if id, ok := table.ParseUID(uid); ok {
@@ -148,7 +153,7 @@ func (f *findings) take(found detect.Finding) {
 	switch {
 	case !f.filter.rules.Allows(found.Rule.ID):
 	case f.filter.OfSecurable():
-		f.held = append(f.held, heldFinding{found.Explain(f.policy), found.Event.Fingerprint, found.IDs})
+		f.held = append(f.held, heldFinding{Explanation: found.Explain(f.policy), completedBy: found.Event.Fingerprint, evidence: found.IDs})
 	case f.filter.allows(found.Event):
 		f.report(Finding{found.Explain(f.policy), found.Event.Outcome == audit.Denied})
 	}
@@ -167,7 +172,7 @@ func (f *findings) isEvidence(e *pipeline.Event) (may, sure bool) {
 	// only near an archived finding of the same rule, on this actor or on none in particular.
 	return f.pass.Stage.IsEvidence(e, func(rule string) bool {
 		isNear := func(finding heldFinding) bool {
-			return finding.Rule == rule && e.Time.Sub(finding.Time).Abs() <= dataset.FindingReach
+			return finding.Rule == rule && finding.reach.Contains(e.Time)
 		}
 		return slices.ContainsFunc(f.archivedActors[strings.ToLower(e.Actor)], isNear) ||
 			slices.ContainsFunc(f.archivedActors[""], isNear)
