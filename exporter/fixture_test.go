@@ -61,7 +61,7 @@ func goOnFrom(t *testing.T, fixture string) func(name string, labels ...string) 
 	WriteFile(t, r.Dir, "README", read("README"))
 
 	scrape := r.Start().Scrape()
-	for _, sample := range ParseScrape(t, string(read("metrics.txt"))) {
+	for _, sample := range ParseScrape(t, Regraded(string(read("metrics.txt")))) {
 		var labels []string
 		for name, value := range sample.Labels {
 			labels = append(labels, name+"="+value)

@@ -41,7 +41,7 @@ detections:
 		{line: "rules show", stderr: "name a rule", status: 2},
 		{line: "rules list" + config(tuned), stdout: "exception 2 (ended)  sso_changed  until 2020-01-01  a move\n"},
 		{line: "rules list" + config(tuned), stdout: "exempt               *            actors *@robots"},
-		{line: "rules list" + config(tuned), stdout: "\n\nwarning: exception 1 on table_sweep also starves account_takeover, which cannot combine the findings that it prevents\n"},
+		{line: "rules list" + config(tuned), stdout: "\n\nwarning: exception 1 on table_sweep also starves account_takeover and grave_incident, which cannot combine the findings that it prevents\n"},
 		{line: "rules list" + config("detections: {rules: [{id: table_sweep, match: [{}]}]}"), stderr: "matches every action"},
 		{line: "rules lsit", stderr: "did you mean list?", status: 2},
 	} {

@@ -78,7 +78,7 @@ func lines(text string) []string { return strings.Split(strings.TrimSpace(text),
 func TestReleasedSamplesStay(t *testing.T) {
 	for file, now := range map[string]string{"scan.txt": today(t, "scan"), "backfill.txt": today(t, "backfill", "--step=1h")} {
 		current := lines(now)
-		for _, line := range lines(released(t, file)) {
+		for _, line := range lines(Regraded(released(t, file))) {
 			if !strings.HasPrefix(line, "# HELP") && !slices.Contains(current, line) {
 				t.Errorf("%s: %s is gone", file, line)
 			}

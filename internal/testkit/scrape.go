@@ -28,6 +28,12 @@ type Sample struct {
 	cumulative bool
 }
 
+// Regraded gives a released version's Prometheus text the severities that have been changed on purpose since.
+func Regraded(text string) string {
+	const rule = `rule="permission_change_burst",`
+	return strings.ReplaceAll(text, rule+`severity="high"`, rule+`severity="medium"`)
+}
+
 // ParseScrape reads Prometheus text.
 func ParseScrape(t testing.TB, text string) Scrape {
 	t.Helper()
