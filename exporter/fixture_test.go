@@ -60,7 +60,7 @@ func goOnFrom(t *testing.T, fixture string) func(name string, labels ...string) 
 	WriteFile(t, r.Dir, "ledger.db", state)
 	WriteFile(t, r.Dir, "README", read("README"))
 
-	scrape := r.Start().Scrape()
+	scrape := r.Start().Poll() // The source is empty. A series with a new severity shows from the first commit on.
 	for _, sample := range ParseScrape(t, Regraded(string(read("metrics.txt")))) {
 		var labels []string
 		for name, value := range sample.Labels {
