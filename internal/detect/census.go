@@ -23,7 +23,7 @@ type census struct {
 const fewActors = 5
 
 // The kinds of value are part of the state format.
-const tableCreations = 1 // has one value, if the actor has made a table
+const tableCreations = 1 // the catalogs in which the actor has made a table
 
 func networkUsers() census  { return census{kind: 0x10, most: 3} }
 func addressPeople() census { return census{kind: 0x20, most: 1} }
@@ -49,7 +49,7 @@ func (en *Engine) learnAccount(v *view) {
 		touched(en.shared, en.shared.find(unnamed, schemaDays), schemaDays, v.hour)
 	}
 	if v.usedSchema != 0 && v.Securable.Operation == audit.Create {
-		en.note(tableCreations, 1, v)
+		en.note(tableCreations, hash(v.Securable.Catalog), v)
 	}
 }
 
@@ -107,7 +107,7 @@ type fact struct {
 	holds func(v *view) bool
 	// isTemporary says that the fact may end. The events that it keeps from a rule teach that rule, so that its end raises nothing.
 	isTemporary bool
-	// needsHistory says that it never holds without earlier days.
+	// needsHistory says that a rule which asks for it needs all of the earlier days.
 	needsHistory bool
 	readsNetwork bool
 }
@@ -119,7 +119,7 @@ var historyFacts = map[string]fact{
 	"roaming":           {holds: isRoaming, isTemporary: true, needsHistory: true},
 	"compute":           {holds: isFromCompute, readsNetwork: true},
 	"colleague_address": {holds: isAtColleagueAddress, needsHistory: true, readsNetwork: true},
-	"unused_schema":     {holds: isUnusedContainer, needsHistory: true},
+	"unused_schema":     {holds: isUnusedContainer}, // A shard keeps its rule, which stands in for graver ones.
 	"own_schema":        {holds: isInOwnSchema, isTemporary: true, needsHistory: true},
 }
 
@@ -168,9 +168,11 @@ func isUnusedContainer(v *view) bool {
 	return (v.Securable.Type == "schema" || v.Securable.Type == "catalog") && isUnshared(v)
 }
 
-// isInOwnSchema reports whether the actor is one that makes tables, and has the schema to itself. It does not
-// ask who made the table: that may be in a file of the same day which has not been read yet.
-func isInOwnSchema(v *view) bool { return v.hadBefore(tableCreations, 1) && isUnshared(v) }
+// isInOwnSchema reports whether the actor has the schema to itself, and makes tables in its catalog or has given it its name.
+// It does not ask who made the table: that may be in a file of the same day which has not been read yet.
+func isInOwnSchema(v *view) bool {
+	return isUnshared(v) && (v.hadBefore(tableCreations, hash(v.Securable.Catalog)) || isNamedAfterActor(v.Event))
+}
 
 // hashPlace identifies a public address. In IPv6 that is its /64, within which a device changes its address at will.
 func hashPlace(address string) uint64 {

@@ -28,6 +28,21 @@ func TestAnActorThatMakesNoTablesOwnsNoSchema(t *testing.T) {
 	h.expect("table_sweep", 1, "on a schema that nobody has used")
 }
 
+func TestMakingTablesInOneCatalogOwnsNothingInAnother(t *testing.T) {
+	for schema, want := range map[string]int{"finance.archive": 1, "finance.planning": 1, "dev.new": 0, "sandbox.dbt_ann": 0} {
+		h := settled(t, mustCompile(t, ""))
+		h.then(times(60, uc+"deleteTable|full_name_arg="+schema+".t#"))
+		h.expect("mass_deletion", want, "in "+schema)
+	}
+}
+
+func TestAShardReportsAGrantOnAnUnusedCatalog(t *testing.T) {
+	rules, _ := mustCompile(t, "").ForShard()
+	h := settled(t, rules)
+	h.then([]string{grantOf("ALL_PRIVILEGES", "bob", "catalog", "finance")})
+	h.expect("unused_schema_handed_over", 1, "in a shard")
+}
+
 func TestAnInnocentBurstHidesNoLaterOneOnOtherObjects(t *testing.T) {
 	for id, c := range map[string]struct{ innocent, attack string }{
 		"table_sweep":   {readTable + "sales.gold.t#", readTable + "people.pay.t#"},

@@ -38,7 +38,8 @@ type rule struct {
 	newFor     hour
 	usersOnly  bool
 	by         field
-	span       int64 // the window, in milliseconds
+	list       listField // the one that it groups or compares by, if any
+	span       int64     // the window, in milliseconds
 	fold       []field
 	triggers   []*trigger
 	counters   []*counter
@@ -224,6 +225,9 @@ func compileRule(w Rule) (*rule, error) {
 	}
 	r.by = fields[w.By]
 	r.reads = map[string]bool{w.By: true}
+	if w.Window != nil {
+		r.list = listFields[w.By]
+	}
 
 	var err error
 	r.fold, err = r.compileFields("fold", w.Fold)

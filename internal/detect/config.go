@@ -103,6 +103,8 @@ type Rule struct {
 	Baseline *Baseline    `yaml:"baseline,omitempty"`
 
 	Tests []Example `yaml:"tests,omitempty"`
+
+	builtInSeverity string // It decides which signs a built-in sum takes, so that a new severity changes nothing else.
 }
 
 // list is a key of a Rule in which an empty list clears the built-in's value, and so must be written out.
@@ -142,10 +144,10 @@ type Step struct {
 
 // Sum adds up the signs of one actor.
 type Sum struct {
-	Score       int            `yaml:"score"`           // at which the rule fires
+	Score       *int           `yaml:"score"`           // at which the rule fires
 	Needs       map[string]int `yaml:"needs,omitempty"` // the least weight of a recent sign, by kind
-	Kinds       int            `yaml:"kinds,omitempty"` // how many must have a recent sign
-	ExceptKinds []string       `yaml:"except_kinds,omitempty"`
+	Kinds       *int           `yaml:"kinds,omitempty"` // how many must have a recent sign
+	ExceptKinds list[string]   `yaml:"except_kinds,omitempty"`
 }
 
 // Baseline compares a count with the group's own earlier windows.
@@ -195,6 +197,10 @@ func builtInRules() ([]Rule, error) {
 	for i, r := range rules {
 		if r.Window == nil && r.Fold == nil {
 			rules[i].Fold = []string{"object", "outcome"}
+		}
+		rules[i].builtInSeverity = r.Severity
+		if r.Kind != "" {
+			rules[i].Weight = new(r.weight(false))
 		}
 		markBuiltIn(r.Match)
 		for _, step := range r.Steps {

@@ -7,23 +7,22 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
 
-// destination identifies the outside hosts and buckets that an event's command or url parameter names.
-// Rules run before redaction, so they can read a command. Only this hash of it is stored.
-func destination(v *view) (all uint64) {
-	var hosts values
+// destinations identifies the outside hosts and buckets that an event's command or url parameter names.
+// Rules run before redaction, so they can read a command. Only these hashes of it are stored.
+func destinations(v *view) (hosts values) {
 	for _, source := range []string{v.inLowerCase("commandText"), strings.ToLower(v.Params.Get("url"))} {
-		for {
+		for len(hosts) < maxOfOneEvent {
 			_, rest, found := strings.Cut(source, "://")
 			if !found {
 				break
 			}
-			if host := hostOf(rest); isOutside(host) && hosts.add(hash(host)) {
-				all += hash(host) // A sum does not depend on their order.
+			if host := hostOf(rest); isOutside(host) {
+				hosts.add(hash(host))
 			}
 			source = rest
 		}
 	}
-	return all
+	return hosts
 }
 
 // gitHosts have many owners each, so there the owner is a part of the destination.

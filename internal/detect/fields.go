@@ -45,9 +45,33 @@ var fields = map[string]field{
 	"call":        func(v *view) uint64 { return v.call },
 	"person":      actingPerson,
 	"account":     func(*view) uint64 { return 1 },
-	"beneficiary": beneficiary,
+	"beneficiary": listField(beneficiaries).inTurn,
 	"own_gain":    ownGain,
-	"destination": destination,
+	"destination": listField(destinations).inTurn,
+}
+
+// listField is a field of which an event can have several values. A rule that groups or compares by it sees the event once for each.
+type listField func(v *view) values
+
+var listFields = map[string]listField{"beneficiary": beneficiaries, "destination": destinations}
+
+// maxOfOneEvent bounds the work that such an event can cause.
+const maxOfOneEvent = 32
+
+func (read listField) inTurn(v *view) uint64 {
+	all := read(v)
+	if len(all) == 0 {
+		return 0
+	}
+	return all[v.turn%len(all)]
+}
+
+// turns returns how many times the rule sees the event.
+func (r *rule) turns(v *view) int {
+	if r.list == nil {
+		return 1
+	}
+	return max(1, len(r.list(v)))
 }
 
 func fieldNames() []string { return append(slices.Sorted(maps.Keys(fields)), "p.NAME") }
@@ -65,6 +89,9 @@ func (r *rule) compileFields(key string, names []string) ([]field, error) {
 		}
 		compiled = append(compiled, read)
 		r.reads[name] = true
+		if list := listFields[name]; list != nil && key != "has" && key != "lacks" {
+			r.list = list
+		}
 	}
 	return compiled, nil
 }
@@ -127,17 +154,17 @@ func actingPerson(v *view) uint64 {
 	return v.actor
 }
 
-// beneficiary is the person whom a grant gives rights, or who is added to something. For any other event it is the actor.
-func beneficiary(v *view) uint64 {
+// beneficiaries are the people whom a grant gives rights, or who are added to something. For any other event that is the actor.
+func beneficiaries(v *view) (people values) {
 	if v.Securable.Operation != audit.Grant {
-		return cmp.Or(hashFolded(v.Params.First(gainerParams...)), v.actor)
+		return values{cmp.Or(hashFolded(v.Params.First(gainerParams...)), v.actor)}
 	}
 	for _, change := range v.facts().Changes {
-		if len(change.Add) > 0 && audit.KindOfActor(change.Principal) == audit.User {
-			return hashFolded(change.Principal)
+		if len(change.Add) > 0 && audit.KindOfActor(change.Principal) == audit.User && len(people) < maxOfOneEvent {
+			people.add(hashFolded(change.Principal))
 		}
 	}
-	return 0
+	return people
 }
 
 // gainerParams name whoever joins a group, gets a right or becomes an owner.

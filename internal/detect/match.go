@@ -97,15 +97,19 @@ type hit struct {
 // IsOf reports whether the event was matched against these rules.
 func (m *Match) IsOf(rules *Rules) bool { return m.rules == rules }
 
-// triggers yields each trigger that the event sets off, once, and whether the event only teaches its rule.
+// triggers yields each trigger that the event sets off, once for each turn, and whether the event only teaches its rule.
 func (m *Match) triggers(yield func(*trigger, bool) bool) {
 	var last *trigger
 	for _, h := range m.hits {
 		if h.trigger == last {
 			continue
 		}
-		if holds, teaches := h.agreesWithHistory(&m.view); holds || teaches {
-			last = h.trigger
+		holds, teaches := h.agreesWithHistory(&m.view)
+		if !holds && !teaches {
+			continue
+		}
+		last = h.trigger
+		for m.turn = range last.rule.turns(&m.view) {
 			if !yield(last, h.isExcepted || !holds) {
 				return
 			}

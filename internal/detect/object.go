@@ -2,6 +2,7 @@ package detect
 
 import (
 	"cmp"
+	"slices"
 	"strings"
 	"unicode"
 
@@ -110,6 +111,17 @@ func scratchName(e *audit.Event) string {
 		}
 	}
 	return ""
+}
+
+// isNamedAfterActor reports whether a word of a person's name is in that of the schema, as in dev.dbt_ann.
+func isNamedAfterActor(e *audit.Event) bool {
+	words := func(name string) []string {
+		return strings.FieldsFunc(strings.ToLower(name), func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) })
+	}
+	person, _, isAddress := strings.Cut(e.Actor, "@")
+	_, rest, _ := strings.Cut(loggedName(e), ".")
+	schema, _, _ := strings.Cut(rest, ".")
+	return isAddress && slices.ContainsFunc(words(schema), func(word string) bool { return slices.Contains(words(person), word) })
 }
 
 // otherHome returns the owner of the home folder that holds e's path, unless that is the one who acts.

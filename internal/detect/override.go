@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"regexp"
 	"slices"
 	"strconv"
@@ -91,7 +92,7 @@ func (c Clause) breadth() breadth {
 	return everyAction
 }
 
-// isWhole reports whether r takes only the texts of a built-in rule with its id. An operator's own rule
+// isWhole reports whether r takes only the texts and the sign of a built-in rule with its id. An operator's own rule
 // must keep its meaning when a later release adds a built-in one of the same name.
 func (r Rule) isWhole() bool {
 	switch r.ID {
@@ -104,8 +105,11 @@ func (r Rule) isWhole() bool {
 
 // over fills what r leaves out from a built-in rule.
 func (r Rule) over(base Rule) Rule {
-	if r.isWhole() {
-		base = Rule{Description: base.Description, Technique: base.Technique, Check: base.Check, Innocent: base.Innocent, Kind: base.Kind}
+	if r.isWhole() || r.Severity != "" && len(r.Steps) > 0 && len(base.Match) > 0 {
+		base = Rule{
+			Description: base.Description, Technique: base.Technique, Check: base.Check, Innocent: base.Innocent,
+			Kind: base.Kind, Weight: base.Weight,
+		}
 	}
 	// A config file from before the sums gives these rules steps.
 	if base.Sum != nil && len(r.Steps) > 0 {
@@ -129,6 +133,7 @@ func (r Rule) over(base Rule) Rule {
 	if r.Weight != nil {
 		base.RareWeight = nil
 	}
+	r.builtInSeverity = base.builtInSeverity
 	r.Severity = cmp.Or(r.Severity, base.Severity)
 	r.Description = cmp.Or(r.Description, base.Description)
 	r.Sentence = cmp.Or(r.Sentence, base.Sentence)
@@ -139,7 +144,7 @@ func (r Rule) over(base Rule) Rule {
 	r.Weight = cmp.Or(r.Weight, base.Weight)
 	r.RareWeight = cmp.Or(r.RareWeight, base.RareWeight)
 	r.ToldAs = cmp.Or(r.ToldAs, base.ToldAs)
-	r.Sum = cmp.Or(r.Sum, base.Sum)
+	r.Sum = r.Sum.over(base.Sum)
 	r.NewFor = cmp.Or(r.NewFor, base.NewFor)
 	r.UsersOnly = cmp.Or(r.UsersOnly, base.UsersOnly)
 	r.By = cmp.Or(r.By, base.By)
@@ -157,6 +162,17 @@ func (r Rule) over(base Rule) Rule {
 	r.New = listOr(r.New, base.New)
 	r.Routine = listOr(r.Routine, base.Routine)
 	return r
+}
+
+// over fills what s leaves out from a built-in sum. Either may be nil.
+func (s *Sum) over(base *Sum) *Sum {
+	if s == nil || base == nil {
+		return cmp.Or(s, base)
+	}
+	needs := map[string]int{}
+	maps.Copy(needs, base.Needs)
+	maps.Copy(needs, s.Needs)
+	return &Sum{cmp.Or(s.Score, base.Score), needs, cmp.Or(s.Kinds, base.Kinds), listOr(s.ExceptKinds, base.ExceptKinds)}
 }
 
 // listOr tells a list that was left out from an empty one, which clears the built-in's.

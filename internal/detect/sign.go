@@ -21,9 +21,9 @@ const (
 	maxWeight = 100
 	// maxSigns bounds what is kept for one actor.
 	maxSigns = 128
-	// incidentLength is for how long the signs that were in a page do not page again.
-	incidentLength = 2 * week
-	signMemory     = incidentLength + week
+	// quietAfterPage is for how long the signs that were in a page do not page again.
+	quietAfterPage = 2 * week
+	signMemory     = quietAfterPage + week
 )
 
 // defaultWeights are by severity.
@@ -68,7 +68,7 @@ func (r *Rule) weight(isRare bool) int {
 func (r *Rule) Sign() string {
 	switch {
 	case !r.givesSigns():
-		return r.Kind
+		return ""
 	case r.RareWeight != nil:
 		return fmt.Sprintf("%s %d, or %d if rare", r.Kind, r.weight(false), *r.RareWeight)
 	}
@@ -108,8 +108,9 @@ func (en *Engine) addSign(r *rule, v *view, out *Results) {
 	if r.RareWeight != nil {
 		key.isRare = callers().others(v.call, v) < fewActors-1
 	}
+	today := key.day
 	if f.isFromYesterday {
-		return
+		key.day -= day // It is no new sign, but the one of yesterday goes on.
 	}
 	for _, sum := range en.sums {
 		if sum.excepts(v) {
@@ -118,26 +119,23 @@ func (en *Engine) addSign(r *rule, v *view, out *Results) {
 		}
 	}
 	d := en.dossiers.get(unnamed, v.actor)
+	defer en.dossiers.changed(d)
 	known := d.find(key)
 	last := max(f.raised.millis, f.lastsUntil.millis)
-	mayAddUp := true
 	switch {
-	case f.status != prolonged && (known == nil || f.raised.compare(known.first) <= 0):
+	case f.status != prolonged && !f.isFromYesterday && (known == nil || f.raised.compare(known.first) <= 0):
 		en.final.keep(v)
 		d.put(sign{key, f.raised, last, en.wordsOf(*f)})
 	case known != nil && last > known.last:
-		// A longer sign can count for more only at the time of another that follows it.
-		mayAddUp = d.signs[len(d.signs)-1].first.millis > known.last
 		known.last = last
 	default:
-		mayAddUp = false
+		return
 	}
 	for _, sum := range en.sums {
-		if mayAddUp && sum.watches(v.class) {
-			en.addUp(sum, d, key.day, v, out)
+		if sum.watches(v.class) {
+			en.addUp(sum, d, today, v, out)
 		}
 	}
-	en.dossiers.changed(d)
 }
 
 // find returns nil if there is no such sign.

@@ -53,6 +53,25 @@ func grantOf(privilege, to, securableType, name string) string {
 	return fmt.Sprintf(`%s[{"principal":%q,"add":[%q]}]|securable_type=%s|securable_full_name=%s`, grant, to, privilege, securableType, name)
 }
 
+func TestEachHostOfACommandIsKnownByItself(t *testing.T) {
+	h := settled(t, mustCompile(t, ""))
+	h.daily(settledDays, 1, command+`df.write.save("s3://one/a")`)
+	h.daily(settledDays, 1, command+`df.write.save("s3://two/a")`)
+	clear(h.found)
+	h.then([]string{command + `dbutils.fs.cp("s3://one/a", "s3://two/a")`})
+	h.expect("command_sends_to_new_host", 0, "on a copy between known buckets")
+}
+
+func TestEachGranteeOfAGrantGains(t *testing.T) {
+	const change = `{"principal":"%s@example.com","add":["SELECT"]}`
+	for _, names := range [][2]string{{"ann", "bob"}, {"bob", "ann"}} {
+		h := settled(t, mustCompile(t, ""))
+		changes := fmt.Sprintf("["+change+","+change+"]", names[0], names[1])
+		h.then([]string{"jobs|update", grant + changes + "|securable_type=table|securable_full_name=a.b.c" + principal + onCompute})
+		h.expect("job_changed_for_own_gain", 1, "after "+changes)
+	}
+}
+
 // withHistory has, for each rule, runs of events that follow settled.
 var withHistory = map[string]struct{ fires, quiet [][]string }{
 	"first_discovery":     {[][]string{{"secrets|listScopes"}, {uc + "listConnections"}}, [][]string{{uc + "listTables"}}},
@@ -143,8 +162,12 @@ var withHistory = map[string]struct{ fires, quiet [][]string }{
 		[][]string{{"repos|createRepo"}, {uc + "generateTemporaryPathCredential|operation=PATH_READ|url=s3://elsewhere/a"}},
 	},
 	"command_sends_to_new_host": {
-		[][]string{{command + `df.write.jdbc("jdbc:postgresql://203.0.113.5:5432/d")`}},
 		[][]string{
+			{command + `df.write.jdbc("jdbc:postgresql://203.0.113.5:5432/d")`},
+			{command + `requests.post("https://new.example.com") # https://chat.example.com`},
+		},
+		[][]string{
+			{command + "%sh git clone https://github.com/someone/library"},
 			{command + `requests.post("https://CHAT.example.com/other")`}, {command + `requests.get("https://new.example.com")`},
 			{command + `df.write.jdbc("jdbc:postgresql://10.1.1.1/d")`}, {command + `requests.post(f"https://{host}/api")`},
 		},

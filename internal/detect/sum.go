@@ -1,6 +1,7 @@
 package detect
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -34,7 +35,7 @@ func (r *Rule) validateSum() error {
 	switch {
 	case len(r.Match) > 0 || r.Kind != "":
 		return errors.New("a rule with a sum has no match and no kind")
-	case r.Sum.Score < 1:
+	case r.Sum.Score == nil || *r.Sum.Score < 1:
 		return at(errors.New("sum: score must be at least 1"), "sum")
 	}
 	for _, kind := range slices.Concat(r.Sum.ExceptKinds, slices.Sorted(maps.Keys(r.Sum.Needs))) {
@@ -45,12 +46,17 @@ func (r *Rule) validateSum() error {
 	return nil
 }
 
-// takesSignsOf is false for a rule whose findings page by themselves, unless the sum is graver.
+// takesSignsOf is false for a rule whose findings page by themselves, unless the sum is graver or needs their kind.
 func (r *rule) takesSignsOf(source *rule) bool {
-	return r.Sum != nil && source.givesSigns() && !r.isPagedBy(source) && !slices.Contains(r.Sum.ExceptKinds, source.Kind)
+	if r.Sum == nil || !source.givesSigns() || slices.Contains(r.Sum.ExceptKinds, source.Kind) {
+		return false
+	}
+	return !r.isPagedBy(source) || r.Sum.Needs[source.Kind] > 0
 }
 
-func (r *rule) isPagedBy(source *rule) bool { return source.rank <= min(r.rank, pagingRank) }
+func (r *rule) isPagedBy(source *rule) bool {
+	return source.rank <= min(rankOf(cmp.Or(r.builtInSeverity, r.Severity)), pagingRank)
+}
 
 // weighed is a sign that counts towards a sum.
 type weighed struct {
@@ -61,12 +67,12 @@ type weighed struct {
 
 // addUp raises the sum's finding of a day, at the first sign with which the score is reached.
 func (en *Engine) addUp(sum *rule, d *dossier, today hour, v *view, out *Results) {
-	signs := en.signsFor(sum, d, today)
+	signs := en.signsFor(sum, d, today, v.actorHistory)
 	most := 0
 	for _, s := range signs {
 		most += s.weight
 	}
-	if most < sum.Sum.Score {
+	if most < *sum.Sum.Score {
 		return
 	}
 	for i, s := range signs {
@@ -95,14 +101,15 @@ func (en *Engine) addUp(sum *rule, d *dossier, today hour, v *view, out *Results
 }
 
 // signsFor returns, in order, the signs of a week that count towards the sum on its last day.
-func (en *Engine) signsFor(sum *rule, d *dossier, today hour) (signs []weighed) {
-	page := en.lastPage(sum, d, today)
+func (en *Engine) signsFor(sum *rule, d *dossier, today hour, actor *history) (signs []weighed) {
+	pages := en.earlierPages(sum, d, today)
 	for _, s := range d.signs {
 		source := en.signs[s.rule]
 		switch {
 		case s.day <= today-week || s.day > today || source == nil || !sum.takesSignsOf(source):
 		case strings.Contains(s.exceptedFrom, " "+sum.ID+" "):
-		case page != nil && d.isPartOf(*page, s, sum.span):
+		case slices.ContainsFunc(pages, func(page weighed) bool { return d.isPartOf(page, s, sum.span) }):
+		case s.day < today && !source.NeedsHistory() && d.isChore(s.rule, today, actor):
 		case source.weight(s.isRare) > 0:
 			signs = append(signs, weighed{s, source, source.weight(s.isRare)})
 		}
@@ -110,22 +117,39 @@ func (en *Engine) signsFor(sum *rule, d *dossier, today hour) (signs []weighed) 
 	return signs
 }
 
-// lastPage returns the actor's latest finding on an earlier day that the sum would only repeat, or nil.
+// earlierPages returns the actor's findings on earlier days that the sum would only repeat.
 // One of the same day cannot be taken into account, since it may not have been read yet.
-func (en *Engine) lastPage(sum *rule, d *dossier, today hour) *sign {
-	for i, s := range slices.Backward(d.signs) {
+func (en *Engine) earlierPages(sum *rule, d *dossier, today hour) (pages []weighed) {
+	for _, s := range d.signs {
 		source := en.signs[s.rule]
-		if s.day < today && s.day > today-incidentLength && source != nil && (source == sum || source.tellsIncident() && sum.isPagedBy(source)) {
-			return &d.signs[i]
+		if s.day < today && s.day > today-quietAfterPage && source != nil && (source == sum || source.tellsIncident() && sum.isPagedBy(source)) {
+			pages = append(pages, weighed{sign: s, source: source})
 		}
 	}
-	return nil
+	return pages
 }
 
-// isPartOf reports whether a sign belongs to the incident of a page: it came before or soon after, or it repeats one that did.
-func (d *dossier) isPartOf(page, s sign, span int64) bool {
-	isRepeated := func(old sign) bool { return old.rule == s.rule && old.day <= page.day && old.day > page.day-week }
+// isPartOf reports whether a sign belongs to the incident of a page: it came before or soon after, or it repeats
+// a sign of the page's day. If the page is a sum, that stands for a whole week.
+func (d *dossier) isPartOf(page weighed, s sign, span int64) bool {
+	length := day
+	if page.source.Sum != nil {
+		length = week
+	}
+	isRepeated := func(old sign) bool { return old.rule == s.rule && old.day <= page.day && old.day > page.day-length }
 	return s.last <= page.first.millis+span || slices.ContainsFunc(d.signs, isRepeated)
+}
+
+// isChore reports whether a rule has given signs on several earlier days, and began to over a week ago or while the actor was new.
+// A nightly job would otherwise add up for good under a rule that has no history to tell it from an attack.
+func (d *dossier) isChore(rule uint64, today hour, actor *history) bool {
+	var days []hour
+	for _, s := range d.signs {
+		if s.rule == rule && s.day < today && s.day > today-signMemory && !slices.Contains(days, s.day) {
+			days = append(days, s.day)
+		}
+	}
+	return len(days) > 1 && (days[0] <= today-week || actor.days.count(days[0]-retention, days[0]) < learningDays)
 }
 
 // isPassing reports whether s is weak, and is not repeated on another day by one of the signs.
@@ -145,7 +169,7 @@ func (r *rule) reaching(signs []weighed) []weighed {
 	lasting := without(signs, func(s weighed) bool { return s.isPassing(signs) })
 	total, recent := score(counting, windowStart)
 	ofLasting, _ := score(lasting, windowStart)
-	if min(total, ofLasting+mostOfPassing) < r.Sum.Score || len(recent) < r.Sum.Kinds {
+	if min(total, ofLasting+mostOfPassing) < *r.Sum.Score || r.Sum.Kinds != nil && len(recent) < *r.Sum.Kinds {
 		return nil
 	}
 	for kind, least := range r.Sum.Needs {
@@ -154,7 +178,7 @@ func (r *rule) reaching(signs []weighed) []weighed {
 		}
 	}
 	// One weak sign must not be what turns the chores of a week into a page.
-	if sumOf(recent) < min(lastingWeight, r.Sum.Score) {
+	if sumOf(recent) < min(lastingWeight, *r.Sum.Score) {
 		return nil
 	}
 	return counting

@@ -30,8 +30,11 @@ rules:
   - {id: plain, severity: medium, match: [{actions: [plain]}]}
 `
 
-// play observes steps such as "take@26h", and restarts after each.
+// play observes steps such as "take@26h", and restarts after each. The actor has been at work for a week.
 func (h *harness) play(steps string) {
+	for day := -learningDays; day < 0; day++ {
+		h.see(time.Duration(day)*oneDay, "jobs|get|ADDRESS=203.0.113.9")
+	}
 	for step := range strings.FieldsSeq(steps) {
 		action, after, _ := strings.Cut(step, "@")
 		var at Window
@@ -66,6 +69,7 @@ func TestHowSignsAddUp(t *testing.T) {
 		"enter take@7h":                                "enter",
 		"wipe sweep":                                   "grave_incident sweep wipe",
 		"wipe wipe@1d wipe@2d wipe@3d wipe@4d":         "wipe",
+		"enter enter@3d":                               "enter",
 		"enter wipe":                                   "account_takeover enter wipe",
 	} {
 		h := newHarness(t, rules)
@@ -77,16 +81,53 @@ func TestHowSignsAddUp(t *testing.T) {
 func TestOneIncidentIsOneFindingOfASum(t *testing.T) {
 	rules := mustCompile(t, ownSigns)
 	for steps, want := range map[string]int{
-		"take seize stay@1h hide@2h":                   1,
-		"take@13h seize@13h stay@15h hide@15h":         1, // across midnight
-		"take seize take@1d seize@1d take@9d seize@9d": 1,
-		"take seize stay@2d hide@2d":                   2,
-		"take seize take@15d seize@15d":                2,
-		"wipe take take@1d seize@1d":                   0,
+		"take seize stay@1h hide@2h":                     1,
+		"take@13h seize@13h stay@15h hide@15h":           1, // across midnight
+		"take seize take@1d seize@1d take@9d seize@9d":   1,
+		"take seize stay@2d hide@2d":                     2,
+		"take seize take@15d seize@15d":                  2,
+		"wipe take take@1d seize@1d":                     0,
+		"take wipe@2d take@12d seize@12d":                1, // The page is of another matter.
+		"take seize wipe@1d take@3d seize@3d":            1,
+		"wipe@13h hide@15h seize@15h hide@24h seize@24h": 1,
+		"wipe@13h hide@24h seize@24h hide@15h seize@15h": 1,
+		"wipe@13h hide@15h seize@15h seize@24h hide@24h": 1,
 	} {
 		h := newHarness(t, rules)
 		h.play(steps)
 		h.expect(severalSigns, want, steps)
+	}
+}
+
+func TestANightlyJobDoesNotAddUpForGood(t *testing.T) {
+	for earlierDays, want := range map[int]int{0: 0, 10: 1} {
+		h := newHarness(t, mustCompile(t, ownSigns))
+		h.daily(earlierDays, 1, "jobs|get")
+		for night := range 60 {
+			h.see(time.Duration(earlierDays+night)*oneDay, "jobs|hide")
+		}
+		h.expect(severalSigns, want, fmt.Sprint("for a job that begins after ", earlierDays, " days"))
+	}
+}
+
+func TestAStolenCredentialStaysASignOverMidnight(t *testing.T) {
+	const thief = logIn + atNewPlace + "|AGENT=curl/8"
+	h := settled(t, mustCompile(t, ""))
+	h.see(settledDays*oneDay+10*time.Hour, thief)
+	h.see(settledDays*oneDay+18*time.Hour, thief)
+	h.seeMany(30, settledDays*oneDay+19*time.Hour, readTable+"people.pay.t#")
+	h.expect("account_takeover", 1, "on the next morning")
+}
+
+func TestANewSeverityLeavesTheSumsAsTheyAre(t *testing.T) {
+	for _, tuning := range []string{
+		"{id: account_takeover, severity: high}",
+		"{id: new_network_and_client, severity: medium}",
+		"{id: new_network_and_client, severity: critical}",
+	} {
+		h := settled(t, mustCompile(t, "rules: ["+tuning+"]"))
+		h.then(append(times(30, readTable+"people.pay.t#"), logIn+atNewPlace+"|AGENT=curl/8"))
+		h.expect("account_takeover", 1, "with "+tuning)
 	}
 }
 
@@ -140,6 +181,20 @@ func TestTuningTheSums(t *testing.T) {
 		h.play("enter take seize stay")
 		testkit.Equal(t, tuning, h.fired(), want)
 	}
+}
+
+func TestANewScoreKeepsTheRestOfASum(t *testing.T) {
+	for sum, want := range map[string]int{"{score: 90}": 0, "{score: 90, needs: {origin: 0}}": 1} {
+		h := newHarness(t, mustCompile(t, ownSigns+"  - {id: account_takeover, sum: "+sum+"}"))
+		h.play("take seize")
+		h.expect("account_takeover", want, "with "+sum)
+	}
+}
+
+func TestAnOlderRuleWithStepsMayHaveTheIDOfANewBuiltInOne(t *testing.T) {
+	h := newHarness(t, mustCompile(t, "rules: [{id: grant_to_self, severity: low, window: 1h, steps: [{match: [{actions: [a]}]}, {match: [{actions: [b]}]}]}]"))
+	h.play("a b@1m")
+	h.expect("grant_to_self", 1, "after both steps")
 }
 
 func TestAnActorsSignsAreBounded(t *testing.T) {

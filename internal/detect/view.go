@@ -29,6 +29,7 @@ type view struct {
 	actorHistory *history // nil if there is none
 	tokenHistory *history
 	staleBefore  hour     // a value that was last seen before this day is no longer known
+	turn         int      // see listField
 	source       *Finding // while a finding takes a step of a sequence
 
 	// These are worked out when they are first needed.

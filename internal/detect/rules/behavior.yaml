@@ -283,7 +283,7 @@
   new: [object]
   baseline: {times: 3}
   users_only: true
-  match: &credentials_outside
+  match:
     - actions: [generateTemporary*Credential]
       outcomes: [success]
       has: [network, client]
@@ -441,7 +441,7 @@
   distinct: [object]
   new: [container]
   baseline: {times: 3}
-  match: &data_deletions
+  match:
     - actions: [deleteTable, deleteVolume, deleteSchema, deleteRegisteredModel]
       outcomes: [success]
       lacks: [own_schema, scratch]

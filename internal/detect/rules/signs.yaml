@@ -348,14 +348,14 @@
   severity: none
   kind: way_out
   weight: 60
-  description: A command sent data to a host or bucket that was new to the account
-  told_as: ran a command that sends data to a host that was new to the account
+  description: A command sent data, and named a host or bucket that was new to the account
+  told_as: ran a command that sends data and names a host that was new to the account
   new: [account.destination]
   match:
     - actions: *commands
       has: [destination]
       params_contain: {commandText: [.write, .save(, .to_csv(, .to_parquet(, .post(, .put(, upload, "curl -t", "curl -f ", --data, " cp ", .cp(, " sync ",
-                         overwrite directory, " clone ", " location "]}
+                         overwrite directory, deep clone, shallow clone, "` clone ", " location "]}
 
 # Concealment.
 
@@ -511,7 +511,7 @@
   check: Disable the actor now, then read its findings together, with report --user.
   innocent: An admin who does unusual work from a new laptop, away from the office.
   window: 6h
-  sum: {score: 120, needs: {origin: 80}}
+  sum: {score: 120, needs: {origin: 80}, kinds: 2}
 
 - id: grave_incident
   severity: critical
