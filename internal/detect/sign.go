@@ -122,20 +122,30 @@ func (en *Engine) addSign(r *rule, v *view, out *Results) {
 	defer en.dossiers.changed(d)
 	known := d.find(key)
 	last := max(f.raised.millis, f.lastsUntil.millis)
+	isStart := f.status != prolonged && !f.isFromYesterday && (known == nil || f.raised.compare(known.first) <= 0)
+	var lastBefore int64
 	switch {
-	case f.status != prolonged && !f.isFromYesterday && (known == nil || f.raised.compare(known.first) <= 0):
+	case isStart:
 		en.final.keep(v)
 		d.put(sign{key, f.raised, last, en.wordsOf(*f)})
 	case known != nil && last > known.last:
+		lastBefore = known.last
 		known.last = last
 	default:
 		return
 	}
 	for _, sum := range en.sums {
-		if sum.watches(v.class) {
+		if sum.watches(v.class) && (isStart || d.hasEdge(lastBefore, last, sum.span)) {
 			en.addUp(sum, d, today, v, out)
 		}
 	}
+}
+
+// hasEdge reports whether the window before or after some sign ends between two times.
+// Only a sign that grows across such an edge can count for more than it did.
+func (d *dossier) hasEdge(from, to, span int64) bool {
+	isBetween := func(edge int64) bool { return from <= edge && edge <= to }
+	return slices.ContainsFunc(d.signs, func(s sign) bool { return isBetween(s.first.millis-span) || isBetween(s.first.millis+span) })
 }
 
 // find returns nil if there is no such sign.
