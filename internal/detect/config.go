@@ -199,7 +199,7 @@ func builtInRules() ([]Rule, error) {
 			rules[i].Fold = []string{"object", "outcome"}
 		}
 		rules[i].builtInSeverity = r.Severity
-		if r.Kind != "" {
+		if r.givesSigns() {
 			rules[i].Weight = new(r.weight(false))
 		}
 		markBuiltIn(r.Match)

@@ -45,11 +45,11 @@ func emptyEngine(policy *privacy.Policy) *Engine {
 	return &Engine{
 		policy:    policy,
 		progress:  &progress{lifetimes: map[uint64]lifetime{}},
-		actors:    newStore("detection_actors", 64*mebibyte, newHistory),
+		actors:    newStore("detection_actors", 128*mebibyte, newHistory),
 		tokens:    newStore("detection_tokens", 16*mebibyte, newHistory),
 		shared:    newStore("detection_account", 16*mebibyte, newHistory),
 		networks:  newStore("detection_networks", 4*mebibyte, func() *computeNetwork { return &computeNetwork{} }),
-		windows:   newStore("windows", 48*mebibyte, func() *window { return &window{} }),
+		windows:   newStore("windows", 112*mebibyte, func() *window { return &window{} }),
 		sightings: newStore("detection_sightings", 20*mebibyte, func() *sightings { return &sightings{} }),
 		folds:     newStore("detection_folds", 8*mebibyte, func() *fold { return &fold{} }),
 		dossiers:  newStore("detection_signs", 24*mebibyte, func() *dossier { return &dossier{} }),

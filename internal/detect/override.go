@@ -54,6 +54,9 @@ func (r Rule) surprises(base Rule) (warnings []error) {
 	if r.Sum != nil && r.By != "" && r.By != "actor" {
 		warnings = append(warnings, at(errors.New("it adds up the signs of each actor, so by has no effect"), "by"))
 	}
+	if r.Weight != nil && !r.givesSigns() {
+		warnings = append(warnings, at(errors.New("its findings have no one actor, so they give no signs and weight has no effect"), "weight"))
+	}
 	lost := ""
 	switch {
 	case base.Threshold != nil && r.Window == nil:

@@ -166,7 +166,7 @@ func (r *Rule) FiresOn() string {
 	parts := []string{"one event"}
 	switch {
 	case r.Sum != nil:
-		parts[0] = fmt.Sprint("signs that add up to ", r.Sum.Score)
+		parts[0] = fmt.Sprint("signs that add up to ", *r.Sum.Score)
 	case r.Threshold != nil:
 		parts[0] = fmt.Sprint(*r.Threshold, " in ", r.Window)
 	case len(r.Steps) == 1:

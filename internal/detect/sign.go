@@ -46,7 +46,7 @@ func (r *Rule) validateSign() error {
 
 // givesSigns is false for a rule whose findings have several actors, such as those of one network.
 func (r *Rule) givesSigns() bool {
-	return r.Kind != "" && (r.Window == nil || r.By == "actor" || r.By == "token" || r.By == "session")
+	return r.Kind != "" && (r.Window == nil || slices.Contains([]string{"", "actor", "token", "session"}, r.By))
 }
 
 // tellsIncident reports whether the rule describes an actor's behavior, and not just one change.
@@ -85,9 +85,10 @@ type sign struct {
 }
 
 type signKey struct {
-	rule   uint64 // the hash of its id
-	day    hour
-	isRare bool
+	rule      uint64 // the hash of its id
+	day       hour
+	isRare    bool
+	hasFailed bool // A refused attempt must not stand for a later one that worked.
 	// exceptedFrom has the ids of the sums that an exception keeps the sign from, with a space before and after each.
 	exceptedFrom string
 }
@@ -104,7 +105,7 @@ func (en *Engine) addSign(r *rule, v *view, out *Results) {
 	if v.actorHistory == nil || v.class == system || len(en.sums) == 0 {
 		return
 	}
-	key := signKey{rule: r.space.seed, day: dayOf(f.raised.millis)}
+	key := signKey{rule: r.space.seed, day: dayOf(f.raised.millis), hasFailed: f.hasFailed()}
 	if r.RareWeight != nil {
 		key.isRare = callers().others(v.call, v) < fewActors-1
 	}
@@ -127,7 +128,7 @@ func (en *Engine) addSign(r *rule, v *view, out *Results) {
 	switch {
 	case isStart:
 		en.final.keep(v)
-		d.put(sign{key, f.raised, last, en.wordsOf(*f)})
+		d.put(sign{key, windowEntry{millis: f.raised.millis, id: f.raised.id}, last, en.wordsOf(*f)})
 	case known != nil && last > known.last:
 		lastBefore = known.last
 		known.last = last
@@ -203,6 +204,7 @@ func (d *dossier) encode(w *ledger.Writer) {
 		w.Int(s.first.millis)
 		w.Int(s.last)
 		w.Bool(s.isRare)
+		w.Bool(s.hasFailed)
 		w.String(s.exceptedFrom)
 		w.String(s.words.text)
 	}
@@ -218,6 +220,7 @@ func (d *dossier) decode(r *ledger.Reader) {
 		s.day = dayOf(s.first.millis)
 		s.last = r.Int()
 		s.isRare = r.Bool()
+		s.hasFailed = r.Bool()
 		s.exceptedFrom = r.Text()
 		s.words.text = r.Text()
 		d.signs = append(d.signs, s)

@@ -2,10 +2,12 @@ package detect
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/privacy"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
@@ -20,8 +22,17 @@ type words struct {
 func (en *Engine) wordsOf(f Finding) words {
 	const longest = 200
 	shown := en.policy.Apply(cmp.Or(en.final.event(f.raised.id), f.Event))
-	said := text.Shorten(f.fill(f.Rule.toldAs(), shown), longest)
+	told := f.Rule.toldAs()
+	said := text.Shorten(f.fill(told, shown), longest)
+	if f.hasFailed() && !strings.Contains(told, "{deed}") && !strings.Contains(told, "{event}") { // Those say so themselves.
+		said += ", but without success"
+	}
 	return words{strings.Clone(said), hash(en.policy.Settings())}
+}
+
+// hasFailed reports whether the finding is on one attempt, which was refused or ended in an error.
+func (f Finding) hasFailed() bool {
+	return f.Rule.Window == nil && (f.Event.Outcome == audit.Denied || f.Event.Outcome == audit.Error)
 }
 
 func (r *Rule) toldAs() string {
@@ -44,6 +55,15 @@ type chapter struct {
 	lastDay hour
 }
 
+// laterDays says "the like", since the later signs may be on other objects.
+func (c chapter) laterDays() string {
+	last := time.UnixMilli(c.lastDay.millis()).UTC().Format("Jan 2")
+	if c.repeats == 1 {
+		return "the like again on " + last
+	}
+	return fmt.Sprintf("the like on %d more days, until %s", c.repeats, last)
+}
+
 // tell gives the chapters in their order, each with its time.
 func tell(chapters []chapter, policy *privacy.Policy) string {
 	var told []string
@@ -59,7 +79,7 @@ func tell(chapters []chapter, policy *privacy.Policy) string {
 		previous = c.day
 		when := time.UnixMilli(c.first.millis).UTC().Format(layout)
 		if c.repeats > 0 {
-			when += ", and again on " + inDays(c.repeats)
+			when += "; " + c.laterDays()
 		}
 		said := c.words.text
 		if c.words.policy != hash(policy.Settings()) {
@@ -74,16 +94,20 @@ func tell(chapters []chapter, policy *privacy.Policy) string {
 }
 
 // chaptersOf leaves out a sign if a heavier one of its kind tells of the same event, or counts on the same day.
+// It also leaves out that an action was new, if another sign says what the same event did.
 // If there are too many, the lightest go.
 func chaptersOf(signs []weighed) (chapters []chapter) {
 	const most = 7
 	for _, s := range signs {
 		saysMore := func(other weighed) bool {
+			if other.first == s.first && s.source.RareWeight != nil && other.source.RareWeight == nil && other.source.Kind != "origin" {
+				return true
+			}
 			isHeavier := cmp.Or(cmp.Compare(other.weight, s.weight), cmp.Compare(s.source.number, other.source.number)) > 0
 			areCounts := other.source.Threshold != nil && s.source.Threshold != nil && other.day == s.day
 			return isHeavier && other.source.Kind == s.source.Kind && (other.first == s.first || areCounts)
 		}
-		i := slices.IndexFunc(chapters, func(c chapter) bool { return c.source == s.source })
+		i := slices.IndexFunc(chapters, func(c chapter) bool { return c.source == s.source && c.hasFailed == s.hasFailed })
 		switch {
 		case slices.ContainsFunc(signs, saysMore):
 		case i < 0:
@@ -95,7 +119,7 @@ func chaptersOf(signs []weighed) (chapters []chapter) {
 	}
 	for len(chapters) > most {
 		lightest := slices.MinFunc(chapters, func(a, b chapter) int { return cmp.Compare(a.weight*(1+a.repeats), b.weight*(1+b.repeats)) })
-		chapters = slices.DeleteFunc(chapters, func(c chapter) bool { return c.source == lightest.source })
+		chapters = slices.DeleteFunc(chapters, func(c chapter) bool { return c.signKey == lightest.signKey })
 	}
 	return chapters
 }

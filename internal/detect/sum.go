@@ -37,6 +37,8 @@ func (r *Rule) validateSum() error {
 		return errors.New("a rule with a sum has no match and no kind")
 	case r.Sum.Score == nil || *r.Sum.Score < 1:
 		return at(errors.New("sum: score must be at least 1"), "sum")
+	case slices.ContainsFunc(r.Sum.ExceptKinds, func(kind string) bool { return r.Sum.Needs[kind] > 0 }):
+		return at(errors.New("sum: it can never fire, since it needs one of its except_kinds"), "sum")
 	}
 	for _, kind := range slices.Concat(r.Sum.ExceptKinds, slices.Sorted(maps.Keys(r.Sum.Needs))) {
 		if !slices.Contains(signKinds(), kind) {

@@ -136,11 +136,33 @@ func TestAPageTellsEachStepWithItsTime(t *testing.T) {
 	h.play("take take@1d look@48h2m hide@48h20m")
 	x := h.explain(severalSigns)
 	testkit.Equal(t, "the sentence", x.Sentence, "Several warning signs gathered on one actor: ann@example.com "+
-		"took notebook /Users/bob@example.com/pay from 203.0.113.9 (Jan 1, 09:58 UTC, and again on 1 day); "+
+		"took notebook /Users/bob@example.com/pay from 203.0.113.9 (Jan 1, 09:58 UTC; the like again on Jan 2); "+
 		"looked at notebook /Users/bob@example.com/pay (Jan 3, 10:00); and hid it (10:18).")
 	testkit.Equal(t, "events", len(x.EventIDs), 4)
 	testkit.Equal(t, "evidence", x.EvidenceFlags(),
 		"--rule several_warning_signs --since 2025-12-31T00:00:00Z --until 2026-01-04T00:00:00Z --user ann@example.com")
+}
+
+func TestAStoryTellsARefusalFromADeed(t *testing.T) {
+	h := newHarness(t, mustCompile(t, ownSigns))
+	h.see(0, "s|hide|STATUS=403")
+	h.see(time.Minute, "s|hide")
+	h.see(2*time.Minute, "s|seize")
+	testkit.Contains(t, h.explain(severalSigns).Sentence, "hid it, but without success (Jan 1, 09:58 UTC); hid it (09:59); and")
+}
+
+func TestAStoryTellsEachEventOnce(t *testing.T) {
+	h := settled(t, mustCompile(t, ""))
+	h.then([]string{uc + "createExternalLocation|name=spare|url=s3://elsewhere", uc + "deleteExternalLocation|name_arg=spare", command + "drop mask"})
+	sentence := h.explain(severalSigns).Sentence
+	testkit.Contains(t, sentence, "made and undid a change to external location spare")
+	testkit.Lacks(t, sentence, "for the first time")
+}
+
+func TestASumSaysItsScoreAndWarnsOfAUselessWeight(t *testing.T) {
+	rules := mustCompile(t, "rules: [{id: password_spray, weight: 50}]")
+	testkit.Equal(t, "the first sum", rules.sums[0].FiresOn(), "signs that add up to 100")
+	testkit.Contains(t, fmt.Sprint(rules.Warnings()), "weight has no effect")
 }
 
 func TestAStoryIsStoredAsItIsShown(t *testing.T) {
@@ -214,6 +236,7 @@ func TestWrongSignsAndSumsAreRefused(t *testing.T) {
 		"{id: a, severity: low, sum: {score: 10}}":                                  "needs a window",
 		"{id: a, severity: low, window: 1h, sum: {score: 0}}":                       "at least 1",
 		"{id: account_takeover, sum: {score: 1, needs: {orign: 1}}}":                "did you mean origin?",
+		"{id: account_takeover, sum: {except_kinds: [origin]}}":                     "it can never fire",
 		"{id: a, severity: low, unless: [a], match: [{}]}":                          "must stand before",
 		"{id: a, severity: low, new_for: 7d, match: [{}]}":                          "new_for needs new",
 		"{id: a, severity: low, match: [{lacks: [own_shema]}]}":                     "did you mean own_schema?",

@@ -35,3 +35,16 @@ func TestAnIncidentPagesAgainOnlyIfItGrowsGraver(t *testing.T) {
 		"[ann account_takeover ann test_enter ann test_high bob test_enter bob test_probe]")
 	Equal(t, "findings that were not sent", p.Poll().Sum("detections_total", "rule=test_wipe"), 1)
 }
+
+func TestAnIncidentThatIsReadAtOncePagesOnce(t *testing.T) {
+	p := newPaging(t)
+	p.add(p.event("medium", 0))
+	p.Start().Poll()
+	enter, wipe := p.event("enter", 0), p.event("wipe", 0)
+	wipe.Actor = enter.Actor
+	p.add(enter, wipe)
+	p.Send().Poll()
+	alerts := slices.Concat(p.inbox.Await(t, 1)...)
+	Equal(t, "alerts", len(alerts), 1)
+	Equal(t, "its rule", alerts[0].Labels["rule"], "account_takeover")
+}

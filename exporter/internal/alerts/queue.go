@@ -1,9 +1,12 @@
 package alerts
 
 import (
+	"cmp"
+	"slices"
 	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/exporter/internal/queue"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/detect"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/privacy"
@@ -38,7 +41,9 @@ func Load(l *ledger.Ledger, tx *ledger.Tx, opts Options) *Queue {
 
 // Consume queues an alert for each finding that is grave enough, is not history, and is no part of an incident that has paged.
 func (q *Queue) Consume(b *pipeline.Batch) {
-	for _, f := range b.Findings {
+	// The gravest come first, so that the lesser findings of their incidents are not sent as well.
+	gravestFirst := func(a, b detect.Finding) int { return cmp.Compare(rank(a.Rule.Severity), rank(b.Rule.Severity)) }
+	for _, f := range slices.SortedStableFunc(slices.Values(b.Findings), gravestFirst) {
 		isHistory := b.FirstPass && b.ReadAt.Sub(f.Time) > pipeline.HistoryAge
 		if isHistory || rank(f.Rule.Severity) > rank(q.opts.Severity) || !q.incidents.admit(f, b.ReadAt) {
 			continue

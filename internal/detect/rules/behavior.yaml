@@ -124,7 +124,7 @@
   severity: medium
   kind: origin
   description: One actor failed to log in again and again
-  sentence: "{actor} was refused {count} times in {duration}, once from {address}"
+  sentence: "{actor} had {count} logins refused in {duration}, the last from {address}"
   technique: T1110.001
   check: See whether a login from the same address then succeeded.
   innocent: A forgotten password.

@@ -102,7 +102,7 @@
   severity: info
   kind: origin
   description: An IP access list turned a request away
-  told_as: was turned away at {address} by an IP access list
+  told_as: came from {address}, which is outside the IP access list
   technique: T1078.004
   check: If the address is unknown to the actor, someone else has their credential.
   innocent: The VPN was off.

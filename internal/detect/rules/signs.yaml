@@ -307,7 +307,7 @@
   kind: way_out
   weight: 40
   description: A person who had none downloaded several results in a day
-  told_as: downloaded {count} results, after none in the weeks before
+  told_as: downloaded {count} results or files, after none in the weeks before
   threshold: 3
   window: 12h
   distinct: [object]
@@ -390,7 +390,7 @@
   kind: concealment
   weight: 45
   description: An actor began to run commands that get round the platform's controls
-  told_as: ran a command that gets round the platform's controls
+  told_as: ran a command that moves files, shows a secret or token, or wipes a table's history
   new: [actor]
   new_for: 7d
   match:
