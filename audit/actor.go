@@ -7,29 +7,6 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
 
-// loginEndings end the names of the actions that authenticate someone, or refuse to.
-var loginEndings = []struct {
-	ending string
-	seen   evidence
-}{
-	{"login", captured},
-	{"TokenAuthorization", live},
-	{"Authentication", live},
-	{"IpAccessDenied", live},
-	{"IpAclsValidationFailed", documented},
-}
-
-// IsLogin reports whether the event is a login of any kind: with a password, single
-// sign-on or a token, and whether it succeeded or was refused, by an IP access list too.
-func (e *Event) IsLogin() bool {
-	for _, login := range loginEndings {
-		if text.HasSuffixFold(e.Action, login.ending) {
-			return true
-		}
-	}
-	return false
-}
-
 // identify sets the actor and the user class. exported holds what an export said of them.
 func (in *Interpreter) identify(e *Event, exported *exportedMeaning) {
 	e.RunBy = knownName(e.RunBy)

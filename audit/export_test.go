@@ -1,6 +1,7 @@
 package audit
 
 import (
+	"cmp"
 	"fmt"
 	"regexp"
 	"strings"
@@ -62,9 +63,14 @@ func code(names ...string) string { return "`" + strings.Join(names, "`, `") + "
 
 // ManualSections returns the generated tables of docs/events.md, by their names.
 func ManualSections() map[string]string {
-	logins := newMarkdown("an action that ends in", "known from")
-	for _, row := range loginEndings {
-		logins.row(code(row.ending), row.seen.String())
+	methods := newMarkdown("an action that ends in", "method", "known from")
+	for _, row := range logins {
+		methods.row(code(row.ending), code(row.method), row.seen.String())
+	}
+	permissions := newMarkdown("services", "actions", "the actor…", "known from")
+	for _, rule := range permissionRules {
+		permissions.row(code(strings.Fields(rule.service)...), code(strings.Fields(rule.actions)...),
+			cmp.Or(rule.words, "made a change that is not known"), rule.seen.String())
 	}
 	statuses := newMarkdown("service", "action", "status", "known from")
 	for _, row := range emptyStatuses {
@@ -84,7 +90,7 @@ func ManualSections() map[string]string {
 		sentences.row(code(p.service), code(p.action), p.words, p.seen.String())
 	}
 	return map[string]string{
-		"logins": logins.String(), "statuses": statuses.String(), "file actions": files.String(), "targets": targets.String(),
+		"permissions": permissions.String(), "logins": methods.String(), "statuses": statuses.String(), "file actions": files.String(), "targets": targets.String(),
 		"sentences": sentences.String(), "catalog actions": catalogActionsTable(), "securable parameters": securableParamsTable(),
 	}
 }
@@ -145,4 +151,22 @@ func securableParamsTable() string {
 		table.row(code(g.names[key]...), key[0], key[1])
 	}
 	return table.String()
+}
+
+// CallsThatChangePermissions returns an action of each rule that has words, with the parameters that they need.
+func CallsThatChangePermissions() (calls []string) {
+	first := func(list string) string { return strings.ReplaceAll(append(strings.Fields(list), "name")[0], "*", "") }
+	for _, rule := range permissionRules {
+		call := cmp.Or(first(rule.service), "jobs") + " " + first(rule.actions) + " resourceId=x securable=x scope=x full_name_arg=x"
+		for _, params := range []string{rule.principals, rule.rights, rule.objects} {
+			call += " " + first(params) + "=x"
+		}
+		if rule.service == "sqlPermissions" {
+			call += ` permission={"principal":"x","action":"x","securable":"x"}`
+		}
+		if rule.words != "" {
+			calls = append(calls, call)
+		}
+	}
+	return calls
 }

@@ -20,32 +20,20 @@ var phrases = []struct {
 	{"accounts", "delete", "deleted the user {target}", documented},
 	{"accounts", "activateUser", "reactivated the user {target}", documented},
 	{"accounts", "deactivateUser", "deactivated the user {target}", documented},
-	{"accounts", "setAdmin", "made {target} a workspace admin", documented},
-	{"accounts", "removeAdmin", "removed {target} as a workspace admin", documented},
-	{"accounts", "setAccountAdmin", "made {target} an account admin", documented},
-	{"accounts", "removeAccountAdmin", "removed {target} as an account admin", documented},
-	{"accounts", "changeAccountOwner", "made {target} the account's owner", documented},
 	{"accounts", "createGroup", "created the group {target}", documented},
 	{"accounts", "removeGroup", "deleted the group {target}", documented},
-	{"accounts", "addPrincipalToGroup", "added {target} to the group {targetGroupName}", live},
-	{"accounts", "addPrincipalsToGroup", "added {target} to the group {targetGroupName}", documented},
-	{"accounts", "removePrincipalFromGroup", "removed {target} from the group {targetGroupName}", documented},
-	{"accounts", "removePrincipalsFromGroup", "removed {target} from the group {targetGroupName}", documented},
 	{"accounts", "generateDbToken", "created the token {target}", live},
 	{"accounts", "revokeDbToken", "revoked the token {target}", documented},
 	{"accounts", "createIpAccessList", "created the IP access list {target}", documented},
 	{"accounts", "updateIpAccessList", "changed the IP access list {target}", documented},
 	{"accounts", "deleteIpAccessList", "deleted the IP access list {target}", documented},
 	{"accounts", "setSetting", "changed the setting {target}", documented},
-	{"groups", "addPrincipalToGroup", "added {target} to the group {parent_name}", documented},
 	{"workspace", "setSetting", "changed the setting {target}", live},
 	{"workspace", "workspaceConfEdit", "set {target} to {workspaceConfValues}", documented},
-	{"workspace", "updatePermissionAssignment", "gave the principal {target} the permissions {permissions}", documented},
 	{"workspace", "workspaceExport", "exported {target}", live},
 	{"secrets", "getSecret", "read the secret {key} of the scope {target}", live},
 	{"secrets", "putSecret", "stored the secret {key} in the scope {target}", documented},
 	{"secrets", "deleteSecret", "deleted the secret {key} of the scope {target}", documented},
-	{"secrets", "putAcl", "gave {principal} {permission} on the secret scope {target}", documented},
 }
 
 func phraseOf(service, action string) string {
@@ -141,21 +129,28 @@ func (e *Event) asCall() string {
 
 // inPlainWords returns "" if the action has no phrase, or the event lacks a value that the phrase needs.
 func (e *Event) inPlainWords() string {
-	if e.Securable.Operation == Grant {
-		return e.grantInWords()
+	if changes := e.PermissionChanges(); len(changes) > 0 {
+		return changesInWords(changes)
 	}
+	return fillIn(phraseOf(e.Service, e.Action), func(placeholder string) string {
+		if placeholder == "target" {
+			return e.Target.Name
+		}
+		return e.Params.Get(placeholder)
+	})
+}
+
+// fillIn replaces each name in braces by its value. It returns "" if one has none.
+func fillIn(phrase string, valueOf func(placeholder string) string) string {
 	var out strings.Builder
-	for rest := phraseOf(e.Service, e.Action); rest != ""; {
+	for rest := phrase; rest != ""; {
 		words, placeholder, found := strings.Cut(rest, "{")
 		out.WriteString(words)
 		if !found {
 			break
 		}
 		placeholder, rest, _ = strings.Cut(placeholder, "}")
-		value := e.Target.Name
-		if placeholder != "target" {
-			value = e.Params.Get(placeholder)
-		}
+		value := valueOf(placeholder)
 		if value == "" || value == redacted {
 			return ""
 		}
@@ -164,22 +159,13 @@ func (e *Event) inPlainWords() string {
 	return out.String()
 }
 
-func (e *Event) grantInWords() string {
+func changesInWords(changes []PermissionChange) string {
 	const mostClauses = 3
-	if e.Securable.Name == "" {
-		return ""
-	}
-	on := " on " + text.Shorten(e.Securable.Name, longestPart)
 	var clauses []string
-	add := func(verb string, privileges []string, preposition, principal string) {
-		if len(privileges) > 0 && principal != "" {
-			list := text.Shorten(strings.Join(privileges, ", "), longestPart)
-			clauses = append(clauses, verb+list+on+preposition+text.Shorten(principal, longestPart))
+	for _, change := range changes {
+		if deed := change.Deed(); deed != "" {
+			clauses = append(clauses, deed)
 		}
-	}
-	for _, change := range e.Changes() {
-		add("granted ", change.Add, " to ", change.Principal)
-		add("revoked ", change.Remove, " from ", change.Principal)
 	}
 	if len(clauses) > mostClauses+1 {
 		clauses = append(clauses[:mostClauses], "made "+strconv.Itoa(len(clauses)-mostClauses)+" more changes")

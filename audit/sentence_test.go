@@ -44,7 +44,7 @@ func TestSentences(t *testing.T) {
 // A phrase that needs a parameter which is redacted, or a target which no rule finds, would never be used.
 func TestEveryPhraseSurvivesRedaction(t *testing.T) {
 	policy := privacy.NewPolicy(privacy.Safe, nil)
-	for _, call := range audit.CallsWithPhrases() {
+	for _, call := range append(audit.CallsWithPhrases(), audit.CallsThatChangePermissions()...) {
 		Lacks(t, policy.Apply(interpret(call)).Sentence(), " called ", "{")
 	}
 }

@@ -24,9 +24,15 @@ type targetRule struct {
 	seen       evidence
 }
 
+// aclObject names the object whose access control list changes.
+var aclObject = []string{"resourceId", "request_object_id", "aclChangeResourceName"}
+
 // targetRules are tried in order, until one finds a parameter.
 var targetRules = []targetRule{
 	{"accounts", "generateDbToken", "token", []string{"tokenHash", "tokenId"}, live},
+	{"accounts", "changeDbTokenAcl", "token_permissions", aclObject, documented},
+	{"accounts", "changeServicePrincipalAcls", "service_principal", []string{"targetServicePrincipal", "resourceId"}, documented},
+	{"accounts", "change*Acl", "entitlement", aclObject, documented},
 	{"accounts", "*DbToken", "token", []string{"tokenHash", "tokenId"}, documented},
 	{"accounts", "*IpAccessList", "ip_access_list", []string{"label", "ipAccessListId"}, documented},
 	{"accounts", "*Setting", "setting", []string{"settingTypeName", "settingName", "settingKeyName"}, documented},
@@ -71,11 +77,18 @@ var targetRules = []targetRule{
 	{"ucHttpConnection", "*", "connection", []string{"connection_name"}, live},
 	{"zerobus", "*", "table", []string{"tableName"}, live},
 	{"logDelivery", "*", "log_delivery", []string{"config_name", "config_id"}, documented},
+	{"instancePools", "*", "instance_pool", []string{"instance_pool_id", "resourceId"}, documented},
+	{"featureStore", "changeFeatureTableAcl", "feature_table", aclObject, documented},
+	{"vectorSearch", "changeEndpointAcl", "endpoint", aclObject, documented},
+	{"deltaPipelines", "changePipelineAcls", "pipeline", aclObject, documented},
+	{"databrickssql", "changeWarehouseAcls", "warehouse", aclObject, documented},
+	{"sqlPermissions", "*", "hive_object", []string{"permission.securable", "securable"}, documented},
+	{"*", "change*Acl change*Acls", "object", aclObject, documented},
 }
 
 func targetRulesOf(service, action string) (rules []targetRule) {
 	for _, rule := range targetRules {
-		if strings.EqualFold(rule.service, service) && text.NewGlob(strings.Fields(rule.actions)...).Matches(action) {
+		if (rule.service == "*" || strings.EqualFold(rule.service, service)) && text.NewGlob(strings.Fields(rule.actions)...).Matches(action) {
 			rules = append(rules, rule)
 		}
 	}

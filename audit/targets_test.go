@@ -60,6 +60,14 @@ func TestTargets(t *testing.T) {
 		{"mcpService mcpCall fully_qualified_name=a.b.m", "mcp_service a.b.m"},
 		{"ucHttpConnection ucHttpConnectionProxiedRequest connection_name=jira", "connection jira"},
 		{"zerobus ingestOtelRecords tableName=a.b.t", "table a.b.t"},
+		{"accounts changeDbTokenAcl resourceId=4 targetUserId=9", "token_permissions 4"},
+		{"accounts changeDatabricksSqlAcl resourceId=4 targetUserId=9", "entitlement 4"},
+		{"accounts changeServicePrincipalAcls resourceId=4 targetUserId=9", "service_principal 4"},
+		{"instancePools changeInstancePoolAcl resourceId=4", "instance_pool 4"},
+		{"featureStore changeFeatureTableAcl resourceId=4", "feature_table 4"},
+		{"vectorSearch changeEndpointAcl request_object_id=4", "endpoint 4"},
+		{`sqlPermissions grantPermission permission={"securable":"ANY_FILE"}`, "hive_object ANY_FILE"},
+		{"someNewService changeWidgetAcl resourceId=4", "object 4"},
 		{"logDelivery updateLogDeliveryConfiguration config_id=l1", "log_delivery l1"},
 	} {
 		e := interpret(c.call)
@@ -67,6 +75,6 @@ func TestTargets(t *testing.T) {
 		tested[e.Service+" "+e.Target.Type] = true
 	}
 	for _, kind := range audit.KindsOfTarget() {
-		Equal(t, kind+" has a row in this test", tested[kind], true)
+		Equal(t, kind+" has a row in this test", tested[strings.Replace(kind, "*", "someNewService", 1)], true)
 	}
 }

@@ -2,7 +2,6 @@ package exporter
 
 import (
 	"context"
-	"path/filepath"
 	"slices"
 	"strings"
 
@@ -36,7 +35,7 @@ func prepareAlerts(_ context.Context, env command.Env) (loadFunc, error) {
 	if err != nil {
 		return nil, err
 	}
-	opts := alerts.Options{Policy: policy, Severity: severity, Command: evidenceCommand(env), Limit: maxQueuedAlerts}
+	opts := alerts.Options{Policy: policy, Severity: severity, Command: env.EvidenceCommand(), Limit: maxQueuedAlerts}
 	return func(s *Service, tx *ledger.Tx) output {
 		queue := alerts.Load(s.Stage.Ledger, tx, opts)
 		sender := &alerts.Sender{Queue: queue, Cluster: cluster, Labels: labels, Metrics: s.sink.metrics, Log: s.log, Now: env.Now}
@@ -59,40 +58,6 @@ func alertmanagers(env command.Env) (*alerts.Cluster, error) {
 		return nil, settings.FlagError("alertmanager-url", err)
 	}
 	return cluster, nil
-}
-
-// evidenceCommand returns the start of an events command that reads what this process reads, with the same rules.
-// Sources hold no credentials: an address with any is refused.
-func evidenceCommand(env command.Env) []string {
-	words := []string{"databricks-audit-exporter", "events"}
-	add := func(flag, value string) {
-		if value != "" {
-			words = append(words, flag, value)
-		}
-	}
-	if env.Archive != "" {
-		add("--source", absolute(string(env.Archive)))
-	} else {
-		for _, source := range env.Source {
-			add("--source", absolute(source))
-		}
-		add("--encoding", string(env.Encoding))
-	}
-	add("--aws-role-arn", string(env.AwsRoleArn))
-	add("--config", absolute(string(env.Config)))
-	add("--pseudonym-key-file", absolute(string(env.PseudonymKeyFile)))
-	return words
-}
-
-// absolute makes a path work from any folder. It leaves an address as it is.
-func absolute(path string) string {
-	if path == "" || strings.Contains(path, "://") {
-		return path
-	}
-	if full, err := filepath.Abs(path); err == nil {
-		return full
-	}
-	return path
 }
 
 func prepareAlertsCheck(_ context.Context, env command.Env) (checkFunc, error) {

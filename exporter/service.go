@@ -119,7 +119,9 @@ func (s *Service) load(state *ledger.Ledger, loaders []loadFunc) (err error) {
 	s.sink.rejects.log = s.log
 	s.sink.log = s.log
 	err = state.View(func(tx *ledger.Tx) {
-		s.sink.metrics = metrics.Load(tx, metrics.NewOptions(s.env.Settings, s.feeds, s.Stage.Rules(), s.log))
+		opts := metrics.NewOptions(s.env.Settings, s.feeds, s.Stage.Rules(), s.log)
+		opts.Now = s.env.Now
+		s.sink.metrics = metrics.Load(tx, opts)
 		s.sink.activity = web.LoadActivity(tx)
 		s.sink.history.load(tx)
 		for _, load := range loaders {

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"fmt"
 	"os"
 	"path/filepath"
 	"time"
@@ -9,10 +10,12 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/explore"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/command"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/settings"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
 
 func demoCommand() *cobra.Command {
@@ -25,6 +28,15 @@ func demoCommand() *cobra.Command {
 		),
 	})
 }
+
+const thingsToTry = `The simulated account's logs are in a temporary folder. While the demo runs, try in another terminal:
+
+  LOGS=%s
+  %[2]s report $LOGS --securable finance.curated.payments
+  %[2]s usage $LOGS --by token --idle 14d
+  %[2]s permissions $LOGS --since 1d
+
+`
 
 // demo serves a simulated account from a temporary folder until ctx ends.
 func demo(ctx context.Context, env command.Env) error {
@@ -39,14 +51,24 @@ func demo(ctx context.Context, env command.Env) error {
 		return err
 	}
 	env.Simulated = true
+	// The pages read the archive, so they show the findings that the status page counts.
+	archive, logs := filepath.Join(dir, "archive"), filepath.Join(bucket, simulate.Logs)
+	env.Source = settings.List{logs}
+	pages := explore.NewSite(env, filepath.Join(archive, "events"))
+
 	env.Source = settings.List{bucket}
 	env.StateDir = settings.Text(filepath.Join(dir, "state"))
+	env.Archive = settings.Text(archive)
+	env.ArchiveInterval = settings.Duration(5 * time.Second)
+	if _, err := fmt.Fprintf(env.Stderr, thingsToTry, text.ShellLine([]string{logs}), program); err != nil {
+		return err
+	}
 	env.Hooks.WrapFeed = func(feed ingest.Feed) ingest.Feed {
 		return ingest.Feed{Source: simulatedSource{feed.Source}, Interval: time.Second / 2, Sweep: time.Minute, Readers: 2}
 	}
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return delivery.Run(ctx) })
-	group.Go(func() error { return serveAt(ctx, env, "127.0.0.1:10120", nil) })
+	group.Go(func() error { return serveAt(ctx, env, "127.0.0.1:10120", nil, pages.Handler()) })
 	return group.Wait()
 }
 

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"errors"
+	"net/http"
 	"os"
 	"os/signal"
 	"syscall"
@@ -31,11 +32,12 @@ func serve(ctx context.Context, env command.Env) error {
 	// This comes first, so that a signal during a long start does not end the process.
 	reloads := make(chan os.Signal, 1)
 	signal.Notify(reloads, syscall.SIGHUP)
-	return serveAt(ctx, env, ":10120", reloads)
+	return serveAt(ctx, env, ":10120", reloads, nil)
 }
 
-// serveAt runs the exporter and its HTTP server until ctx ends or one of them fails. reloads may be nil.
-func serveAt(ctx context.Context, env command.Env, defaultAddress string, reloads <-chan os.Signal) (err error) {
+// serveAt runs the exporter and its HTTP server until ctx ends or one of them fails.
+// reloads may be nil. Only the demo has pages, since real ones would name people.
+func serveAt(ctx context.Context, env command.Env, defaultAddress string, reloads <-chan os.Signal, pages http.Handler) (err error) {
 	if err := toolkit.Validate(string(env.WebConfigFile)); err != nil {
 		return settings.FlagError("web.config.file", err)
 	}
@@ -51,8 +53,13 @@ func serveAt(ctx context.Context, env command.Env, defaultAddress string, reload
 	defer server.close()
 	service.Announce(server.url())
 
+	routes := http.NewServeMux()
+	routes.Handle("/", service.Handler())
+	if pages != nil {
+		routes.Handle("/explore/", http.StripPrefix("/explore", pages))
+	}
 	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() error { return server.serve(ctx, service.Handler(), env.Log()) })
+	group.Go(func() error { return server.serve(ctx, routes, env.Log()) })
 	group.Go(func() error { return service.Run(ctx) })
 	for {
 		select {

@@ -3,6 +3,7 @@ package main
 // These sentences end several panels' descriptions.
 const (
 	estimate = " Prometheus extrapolates increase(), so the figure can be slightly off; the report command counts exactly."
+	inShards = " With several shards this is the highest shard's count, which may be too low."
 	inWindow = " Each point counts the window before it."
 )
 
@@ -30,6 +31,12 @@ func overviewBoard() board {
 			stacked("Activity by status", "Not every code is HTTP's: 1 is a failed command, and none is an event without a status.",
 				perMin, perMinute(events(), "status_code")),
 			stacked("Activity by workspace", "Workspace 0 is the account.", perMin, perMinute(events(), "workspace")),
+		},
+		{
+			lines("Active actors", "Actors with an event in the last day, week and 30 days, in all workspaces."+inShards,
+				count, active("active_actors", nil, "window")),
+			lines("Active actors by user class", "Actors with an event in the last week. usage --by actor lists them."+inShards,
+				count, active("active_actors", []matcher{is("window", "7d")}, "user_class")),
 		},
 		{
 			lines("Error and denial ratios", "The part of all events that failed or were denied.",

@@ -44,6 +44,16 @@ func securables(matchers ...matcher) selector {
 	return selector{name: "securable_events_total", matchers: matchers, countsEvents: true, records: eventRecords}
 }
 
+func logins(matchers ...matcher) selector {
+	return selector{name: "logins_total", matchers: matchers, countsEvents: true}
+}
+
+// active gives the count of the shard that has the highest. Shards see the same actors and tables, so their counts do not add up.
+func active(name string, matchers []matcher, labels ...string) query {
+	ofShard := aggregate("sum", metric(name, matchers...).String(), append([]string{"job", "instance"}, labels...)...)
+	return aggregate("max", ofShard.expr, labels...)
+}
+
 func findings(matchers ...matcher) selector {
 	return selector{name: "detections_total", matchers: matchers, countsEvents: true, records: findingRecords}
 }

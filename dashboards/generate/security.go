@@ -12,7 +12,7 @@ const (
 const loginActions = "(?i).*(login|TokenAuthorization|Authentication|IpAccessDenied|IpAclsValidationFailed)"
 
 func securityBoard() board {
-	logins := matches("action", loginActions)
+	isLogin := matches("action", loginActions)
 	adminChanges := events(matches("action", "setAdmin|addAdmin|removeAdmin|(set|remove)AccountAdmin|changeAccountOwner|"+
 		"updatePermissionAssignment|(add|remove)Principals?(To|From)Group|workspaceConfEdit|(set|delete)Setting|"+
 		"(create|update|replace|delete)IpAccessList|changeSecurableOwner"))
@@ -20,7 +20,7 @@ func securityBoard() board {
 		{
 			stat("Critical findings", "In the time range, in all workspaces.", count, total(findings(is("severity", "critical")))).redFrom(1),
 			stat("High findings", "In the time range, in all workspaces.", count, total(findings(is("severity", "high")))).redFrom(1),
-			stat("Failed logins", "Logins of every kind that were denied."+estimate, count, total(events(logins, denied()))),
+			stat("Failed logins", "Logins of every kind that were denied."+estimate, count, total(events(isLogin, denied()))),
 			stat("Admin changes", "Changes to admins, groups, settings and IP access lists.", count, total(adminChanges)),
 		},
 		{
@@ -38,8 +38,10 @@ func securityBoard() board {
 				seconds, gauge("max", "detection_learning_remaining_seconds").withLegend("left")),
 		},
 		{
-			stacked("Logins", "Successful logins a minute, by method.", perMin, perMinute(events(logins, succeeded()), "action")),
-			stacked("Failed logins by method", "Denied logins."+inWindow, count, perWindow(events(logins, denied()), "action")),
+			stacked("Logins", "Successful logins a minute, by method, in all workspaces.", perMin, perMinute(logins(succeeded()), "method")),
+			lines("Personal tokens against OAuth", "Successful logins a minute, in all workspaces. usage --by token lists the tokens.",
+				perMin, perMinute(logins(succeeded(), matches("method", "personal_token|oauth")), "method", "user_class")),
+			stacked("Failed logins by method", "Denied logins."+inWindow, count, perWindow(events(isLogin, denied()), "action")),
 		},
 		{
 			stacked("Denials by user class", "Denied events a minute.", perMin, perMinute(events(denied()), "user_class")),

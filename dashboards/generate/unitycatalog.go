@@ -24,6 +24,12 @@ func unityCatalogBoard() board {
 			stacked("Writes by catalog", "Successful writes a minute."+catalogNote, perMin, perMinute(done("write_data"), "catalog")),
 		},
 		{
+			lines("Active securables", "Securables read or written in the last day, week and 30 days."+inShards,
+				count, active("active_securables", nil, "window")),
+			lines("Active tables by catalog", "Tables read or written in the last 30 days. usage --idle 30d lists the others."+inShards,
+				count, active("active_securables", []matcher{is("securable_type", "table"), is("window", "30d")}, "catalog")),
+		},
+		{
 			stacked("Creates by catalog", "Securables created."+inWindow, count, perWindow(done("create"), "catalog")),
 			stacked("Deletes by catalog", "Securables deleted."+inWindow, count, perWindow(done("delete"), "catalog")),
 			stacked("Grant changes by catalog", "Grants and revocations."+inWindow, count, perWindow(done("grant"), "catalog")),

@@ -4,10 +4,7 @@ import (
 	"cmp"
 	"slices"
 	"strconv"
-	"strings"
 	"time"
-	"unicode"
-	"unicode/utf8"
 
 	"github.com/zeebo/xxh3"
 
@@ -117,7 +114,7 @@ func (f Finding) Explain(policy *privacy.Policy) Explanation {
 	x.Evidence = []string{"--rule", x.Rule, "--since", since.UTC().Format(time.RFC3339), "--until", until.UTC().Format(time.RFC3339)}
 	hasOneActor := f.Rule.By == "actor" || f.Rule.Window == nil || len(f.Rule.Differ) > 0
 	if x.Actor != "" && hasOneActor {
-		x.Evidence = append(x.Evidence, "--user", literalFilter(x.Actor))
+		x.Evidence = append(x.Evidence, "--user", text.LiteralPattern(x.Actor, privacy.Redacted))
 	}
 	return x
 }
@@ -140,24 +137,6 @@ func (f Finding) evidencePeriod() (since, until time.Time) {
 	return f.Time, f.Time.Add(time.Second)
 }
 
-// literalFilter returns a value for a filter flag that finds a name, and is short and printable. It has a
-// wildcard for each character that cannot be shown, or at which a flag would split or trim the name.
-func literalFilter(name string) string {
-	const longest = 256
-	shortened := text.Shorten(name, longest)
-	if shortened != name {
-		name = strings.TrimSuffix(shortened, "…") + "*"
-	}
-	isPadded := strings.TrimSpace(name) != name
-	name = strings.ReplaceAll(name, privacy.Redacted, "*")
-	return strings.Map(func(r rune) rune {
-		if r == ',' || r == utf8.RuneError || text.Printable(string(r)) != string(r) || isPadded && unicode.IsSpace(r) {
-			return '?'
-		}
-		return r
-	}, name)
-}
-
 // EvidenceSince returns the time from which Evidence shows events. It reports false if there is none.
 func (x Explanation) EvidenceSince() (time.Time, bool) {
 	i := slices.Index(x.Evidence, "--since")
@@ -169,18 +148,4 @@ func (x Explanation) EvidenceSince() (time.Time, bool) {
 }
 
 // EvidenceFlags returns Evidence as one line that is safe to paste into a POSIX shell.
-func (x Explanation) EvidenceFlags() string {
-	words := make([]string, len(x.Evidence))
-	for i, word := range x.Evidence {
-		words[i] = shellWord(text.Printable(word))
-	}
-	return strings.Join(words, " ")
-}
-
-func shellWord(word string) string {
-	const plain = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789@_-+.:/"
-	if word != "" && strings.Trim(word, plain) == "" {
-		return word
-	}
-	return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
-}
+func (x Explanation) EvidenceFlags() string { return text.ShellLine(x.Evidence) }

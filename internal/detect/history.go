@@ -1,7 +1,6 @@
 package detect
 
 import (
-	"cmp"
 	"slices"
 	"sort"
 
@@ -128,11 +127,24 @@ func (h *history) see(kind uint32, value uint64, at, staleBefore hour) (first ho
 
 // forgetOldest drops an eighth of the values: those unused for longest, and among these the ones known least long.
 func (s *valueSet) forgetOldest() {
-	slices.SortStableFunc(s.values, func(a, b seenValue) int {
-		return cmp.Or(cmp.Compare(b.lastDay, a.lastDay), cmp.Compare(a.first, b.first))
+	// Sorting plain numbers is several times faster, and leaves the values in their order.
+	worth := func(v seenValue) int64 { return int64(v.lastDay)<<32 - int64(v.first) }
+	worths := make([]int64, len(s.values))
+	for i, v := range s.values {
+		worths[i] = worth(v)
+	}
+	slices.Sort(worths)
+	excess := len(worths) - maxValues*7/8
+	limit := worths[excess]
+	below, _ := slices.BinarySearch(worths, limit)
+	ties := excess - below
+	s.values = slices.DeleteFunc(s.values, func(v seenValue) bool {
+		if worth(v) == limit && ties > 0 {
+			ties--
+			return true
+		}
+		return worth(v) < limit
 	})
-	s.values = s.values[:maxValues*7/8]
-	slices.SortFunc(s.values, func(a, b seenValue) int { return cmp.Compare(a.hash, b.hash) })
 }
 
 // shed keeps everything: with values missing, a history would call known things new.

@@ -6,6 +6,7 @@ import (
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/memo"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/origin"
 )
 
 // Candidates is what the rules know of one service and action.
@@ -200,7 +201,7 @@ func (mr *Matcher) clientOf(userAgent string) uint64 {
 	}
 	client, ok := mr.clients.Get(userAgent)
 	if !ok {
-		client = hashFolded(clientName(userAgent))
+		client = hashFolded(origin.Client(userAgent))
 		const longestCached = 512
 		if len(userAgent) <= longestCached {
 			mr.clients.Put(strings.Clone(userAgent), client)

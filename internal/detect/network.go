@@ -1,9 +1,12 @@
 package detect
 
 import (
+	"encoding/binary"
 	"slices"
+	"strings"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/origin"
 )
 
 // A notebook's token can be stolen and used from anywhere. So a network counts as
@@ -72,4 +75,17 @@ func (n *computeNetwork) decode(r *ledger.Reader) {
 	for r.More() {
 		n.actors = append(n.actors, uint32(r.Int()))
 	}
+}
+
+// hashNetwork returns 0 for an address that is not public.
+func hashNetwork(address string) uint64 {
+	if strings.HasPrefix(address, "10.") {
+		return 0 // Most of compute is here, and need not be parsed.
+	}
+	network, ok := origin.Network(address)
+	if !ok {
+		return 0
+	}
+	raw := network.Addr().As16()
+	return combine(combine(1, binary.BigEndian.Uint64(raw[:8])), binary.BigEndian.Uint64(raw[8:]))
 }

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/origin"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
 
@@ -45,7 +46,7 @@ var placeholders = map[string]func(f Finding, shown *audit.Event) string{
 	"{address}": func(_ Finding, shown *audit.Event) string { return cmp.Or(shown.Address, "an unknown address") },
 	"{network}": func(_ Finding, shown *audit.Event) string { return ShownNetwork(shown.Address) },
 	"{client}": func(_ Finding, shown *audit.Event) string {
-		return cmp.Or(clientName(shown.UserAgent), "an unknown client")
+		return cmp.Or(origin.Client(shown.UserAgent), "an unknown client")
 	},
 	"{count}": func(f Finding, _ *audit.Event) string { return strconv.Itoa(f.reason.count) },
 	"{duration}": func(f Finding, _ *audit.Event) string {
@@ -135,7 +136,7 @@ func shownObject(shown *audit.Event) string {
 
 // ShownNetwork names the network of an address that has been redacted.
 func ShownNetwork(address string) string {
-	if network, ok := publicNetwork(address); ok {
+	if network, ok := origin.Network(address); ok {
 		return network.String()
 	}
 	return "the network of " + cmp.Or(address, "an unknown address") // The address is a pseudonym.

@@ -2,7 +2,10 @@
 // that the next event with the same strings costs one look-up.
 package memo
 
-import "strings"
+import (
+	"strings"
+	"sync"
+)
 
 // limit bounds a Cache against input with endless names.
 const limit = 1 << 14
@@ -29,3 +32,22 @@ type Pair [2]string
 
 // Clone returns a Pair that shares no memory with p.
 func (p Pair) Clone() Pair { return Pair{strings.Clone(p[0]), strings.Clone(p[1])} }
+
+// Predicate returns a test that remembers the answers of a slow one. It is safe for concurrent use. It is nil if test is.
+func Predicate(test func(string) bool) func(string) bool {
+	if test == nil {
+		return nil
+	}
+	var mu sync.Mutex
+	var answers Cache[string, bool]
+	return func(s string) bool {
+		mu.Lock()
+		defer mu.Unlock()
+		answer, ok := answers.Get(s)
+		if !ok {
+			answer = test(s)
+			answers.Put(strings.Clone(s), answer)
+		}
+		return answer
+	}
+}

@@ -9,7 +9,7 @@ const Prefix = "databricks_audit_"
 type Metric int
 
 // The metrics. Those from Events to Detections count events; those up to
-// StreamLost are kept in the ledger; the rest describe the process.
+// StreamLost are kept in the ledger; the rest are worked out at each scrape.
 const (
 	Events Metric = iota
 	SecurableEvents
@@ -17,6 +17,7 @@ const (
 	DeliveryLag
 	SharingBytes
 	SharingRows
+	Logins
 	Detections
 
 	Records
@@ -39,6 +40,8 @@ const (
 	StreamLost
 
 	SourceUp
+	ActiveActors
+	ActiveSecurables
 	CaughtUp
 	LastPoll
 	ObjectsPending
@@ -104,7 +107,9 @@ func (m Metric) Definition() Definition { return definitions[m] }
 func (m Metric) countsEvents() bool { return m <= Detections }
 
 // describesEvents reports whether m is labelled by what events hold. Its labels can be dropped, and its new series show 0 at first.
-func (m Metric) describesEvents() bool { return m < Detections }
+func (m Metric) describesEvents() bool {
+	return m < Detections || m == ActiveActors || m == ActiveSecurables
+}
 
 // openEnded labels take their values from the logs, and become "other" past the series cap.
 var openEnded = []string{"workspace", "service", "action", "status_code", "securable_type", "catalog", "share"}
@@ -128,6 +133,8 @@ var definitions = [metricCount]Definition{
 	SharingRows: {Name: "sharing_read_rows", Type: Histogram, Labels: []string{"share"},
 		Help:    "Rows in the files that one Delta Sharing query was given.",
 		Buckets: []float64{10, 100, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9}},
+	Logins: {Name: "logins_total", Type: Counter, Labels: []string{"method", "outcome", "user_class"},
+		Help: "Logins, by method: sso, password, login_code, certificate, personal_token, oauth, internal or other."},
 	Detections: {Name: "detections_total", Type: Counter, Labels: []string{"rule", "severity"},
 		Help: "Findings of the detection rules."},
 
@@ -140,7 +147,7 @@ var definitions = [metricCount]Definition{
 	HistoryStep: {Name: "history_step_timestamp_seconds", Type: Gauge, Labels: bySource,
 		Help: "When a source's history was last added to event counters that were already visible. Absent if that never happened."},
 	Overflow: {Name: "series_overflow_total", Type: Counter, Labels: []string{"metric"},
-		Help: "Observations counted under the label value other because the metric had reached its series cap."},
+		Help: "Observations counted under the label value other because the metric had reached its series cap, or left out because a gauge of active things was full."},
 	SourceErrors: {Name: "source_errors_total", Type: Counter, Labels: []string{"source", "operation"},
 		Help: "Failures, by operation: a poll of the source, or a read of one object."},
 	StoreRequests: {Name: "store_requests_total", Type: Counter, Labels: []string{"source", "operation"},
@@ -167,6 +174,11 @@ var definitions = [metricCount]Definition{
 		Help: "Writes to the archive that failed."},
 	StreamLost: {Name: "stream_lost_messages_total", Type: Counter, Labels: bySource,
 		Help: "Messages that a stream's retention removed before they were read."},
+
+	ActiveActors: {Name: "active_actors", Type: Gauge, Labels: []string{"user_class", "window"},
+		Help: "Actors with an event in the last 1d, 7d or 30d. A refused login does not count."},
+	ActiveSecurables: {Name: "active_securables", Type: Gauge, Labels: []string{"securable_type", "catalog", "window"},
+		Help: "Securables that were read or written in the last 1d, 7d or 30d."},
 
 	SourceUp:          {Name: "source_up", Type: Gauge, Labels: bySource, Help: "1 if the source could be listed and read at the last poll."},
 	CaughtUp:          {Name: "caught_up", Type: Gauge, Labels: bySource, Help: "1 if the first pass has ended and the last poll left nothing unread."},

@@ -128,8 +128,14 @@ func (r *Registry) Collect(out chan<- prometheus.Metric) {
 	for m := range published {
 		published[m] = slices.Clone(published[m])
 	}
+	actors, securables := r.activeActors.published, r.activeSecurables.published
 	r.mu.Unlock()
 
+	if now := r.opts.Now(); !baseline.IsZero() {
+		for _, s := range slices.Concat(r.activeActors.samples(actors, now), r.activeSecurables.samples(securables, now)) {
+			out <- s
+		}
+	}
 	for m := range storedMetrics {
 		if f := r.families[m]; f.capped {
 			out <- Series.Gauge(float64(len(published[m])-f.exempt), Prefix+definitions[m].Name)

@@ -35,6 +35,7 @@ func (r *Registry) addSource(name string) {
 func (r *Registry) Consume(b *pipeline.Batch) error {
 	r.records(b)
 	r.Events(b.Accepted, b.Source, b.ReadAt)
+	r.noteActive(b.Accepted, b.ReadAt)
 	if !b.FirstPass {
 		r.lag(b)
 	}
@@ -81,6 +82,9 @@ func (r *Registry) event(e *pipeline.Event, source string, future bool) {
 	if s.securable != nil {
 		r.observe(s.securable, 1, e.Time)
 		r.sharing(&e.Event)
+	}
+	if e.Kind.IsLogin {
+		r.observe(r.find(Logins, e.LoginMethod(), e.Outcome, e.UserClass), 1, e.Time)
 	}
 	if !future {
 		r.raise(s.lastEvent, e.Time)

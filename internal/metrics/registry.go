@@ -28,6 +28,7 @@ type Options struct {
 	Step      time.Duration // if set, series also keep their history at this step
 	OnePass   bool          // nobody scrapes before the end
 	Log       *slog.Logger
+	Now       func() time.Time // nil for the real clock
 }
 
 // NewOptions returns the Options that the settings give, for these feeds and rules.
@@ -59,6 +60,8 @@ type Registry struct {
 	overflows    int
 	durations    *duration.Tracker
 	failingRules map[string]bool // by rule and cause
+
+	activeActors, activeSecurables *activeSet
 
 	baseline     time.Time
 	unsaved      []*series
@@ -110,20 +113,32 @@ type values struct {
 }
 
 func newRegistry(opts Options) *Registry {
+	if opts.Now == nil {
+		opts.Now = time.Now
+	}
 	r := &Registry{opts: opts, counts: map[counterKey]int{}, sources: map[string]*sourceSeries{}}
 	for m := range storedMetrics {
-		f := &family{Definition: m.Definition(), metric: m, series: map[string]*series{}}
-		if bounds, ok := opts.Buckets[f.Name]; ok {
-			f.Buckets = bounds
-		}
-		for _, label := range f.Labels {
-			f.dropped = append(f.dropped, m.describesEvents() && slices.Contains(opts.DropLabels, label))
-			f.capped = f.capped || slices.Contains(openEnded, label)
-		}
-		f.layout = newLayout(f.Definition)
-		r.families[m] = f
+		r.families[m] = r.newFamily(m)
 	}
+	r.activeActors = r.newActiveSet(ActiveActors, mostActiveActors)
+	r.activeSecurables = r.newActiveSet(ActiveSecurables, mostActiveSecurables)
 	return r
+}
+
+func (r *Registry) activeSets() []*activeSet { return []*activeSet{r.activeActors, r.activeSecurables} }
+
+func (r *Registry) newFamily(m Metric) *family {
+	f := &family{Definition: m.Definition(), metric: m, series: map[string]*series{}}
+	if bounds, ok := r.opts.Buckets[f.Name]; ok {
+		f.Buckets = bounds
+	}
+	for _, label := range f.Labels {
+		f.dropped = append(f.dropped, m.describesEvents() && slices.Contains(r.opts.DropLabels, label))
+		f.capped = f.capped || slices.Contains(openEnded, label)
+	}
+	f.capped = f.capped || m == Logins // An export may bring any user class.
+	f.layout = newLayout(f.Definition)
+	return f
 }
 
 // find returns the series with these label values, or the one that stands in for it past the cap.
@@ -151,7 +166,7 @@ func (r *Registry) find(m Metric, labels ...string) *series {
 // That includes a user class that came with an export and not from the config.
 func (r *Registry) overflowLabels(f *family, labels []string) []string {
 	labels = slices.Clone(labels)
-	for i, name := range f.Labels {
+	for i, name := range f.Labels[:len(labels)] {
 		if slices.Contains(openEnded, name) || name == "user_class" && !slices.Contains(r.opts.Classes, labels[i]) {
 			labels[i] = audit.Other
 		}

@@ -44,6 +44,10 @@ func Load(tx *ledger.Tx, opts Options) *Registry {
 			r.find(Overflow, Prefix+f.Name)
 		}
 	}
+	for _, a := range r.activeSets() {
+		r.loadActive(tx, a)
+		r.find(Overflow, Prefix+a.family.Name)
+	}
 	for _, source := range opts.Sources {
 		r.addSource(source)
 	}
@@ -141,6 +145,8 @@ func (r *Registry) Expire(floor time.Time) { r.durations.Expire(floor) }
 // commit too, or a restart could take a series back to 0.
 func (r *Registry) Backpressure(now time.Time) pipeline.Backpressure {
 	r.applyCounts()
+	r.activeActors.expire(now)
+	r.activeSecurables.expire(now)
 	for _, s := range r.newlyHeld {
 		s.heldSince = now
 		r.holding = append(r.holding, s)
@@ -168,6 +174,8 @@ func (r *Registry) Save(changes *ledger.Changes) (publish func()) {
 	}
 	r.catalogs.save(changes)
 	publishDurations := r.durations.Save(changes)
+	publishActors := r.activeActors.save(changes)
+	publishSecurables := r.activeSecurables.save(changes)
 	// bbolt inserts in key order far faster than at random.
 	slices.SortFunc(r.unsaved, func(a, b *series) int {
 		return cmp.Or(cmp.Compare(a.family.Name, b.family.Name), cmp.Compare(a.key, b.key))
@@ -198,6 +206,8 @@ func (r *Registry) Save(changes *ledger.Changes) (publish func()) {
 		for i, s := range saved {
 			r.publish(s, samples[i])
 		}
+		publishActors()
+		publishSecurables()
 		r.publishedBaseline = baseline
 	}
 }

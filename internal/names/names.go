@@ -183,6 +183,9 @@ func (e *entry) fitsBetter(other *entry, millis int64) bool {
 	return e.millis < other.millis
 }
 
+// HasForgotten reports whether there have been more names than the Resolver can hold.
+func (r *Resolver) HasForgotten() bool { return r.first > 0 }
+
 func (r *Resolver) at(position int64) *entry { return &r.queue[position-r.first] }
 
 func (r *Resolver) end() int64 { return r.first + int64(len(r.queue)) }

@@ -24,7 +24,7 @@ var (
 
 // Policy returns the Content-Security-Policy of a page that runs script.
 func Policy(script string) string {
-	const fixed = "default-src 'none'; img-src data:; connect-src 'self'; base-uri 'none'; form-action 'none'"
+	const fixed = "default-src 'none'; img-src data:; connect-src 'self'; base-uri 'none'; form-action 'self'"
 	return fmt.Sprintf("%s; style-src %s; script-src %s", fixed, digest(style), digest(script))
 }
 
@@ -49,6 +49,7 @@ func Template(source, script string) *template.Template {
 // Rank is one row of a ranking.
 type Rank struct {
 	Name, Detail string
+	Href         string // optional
 	Count        int64
 	Percent      float64 // of the first row
 }

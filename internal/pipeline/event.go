@@ -27,6 +27,7 @@ type Kind struct {
 	Service, Action string // label values
 	Meaning         *audit.Meaning
 	Timing          duration.Timing
+	IsLogin         bool
 	candidates      *detect.Candidates // nil without rules
 }
 
@@ -55,6 +56,7 @@ func (w *Worker) KindOf(service, action string) *Kind {
 	}
 	name = name.Clone()
 	kind = &Kind{Service: name[0], Action: name[1], Meaning: audit.MeaningOf(service, action), Timing: duration.TimingOf(service, action)}
+	kind.IsLogin = (&audit.Event{Action: action}).IsLogin()
 	if w.rules != nil {
 		kind.candidates = w.rules.CandidatesFor(service, action)
 	}

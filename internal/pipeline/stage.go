@@ -12,11 +12,8 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/seen"
 )
 
-// These bound the names of ids. One pass can afford all the tables that a metastore may hold.
-const (
-	namesWhileTailing = 100_000
-	namesInOnePass    = 1 << 20
-)
+// mostNames bounds the names of ids. Each takes about 200 bytes.
+const mostNames = 100_000
 
 // Stage does the steps that depend on earlier events. It is for one goroutine at a time.
 type Stage struct {
@@ -33,7 +30,7 @@ type Stage struct {
 // Load returns the Stage that a ledger holds. policy is for the Stage alone, and redacts what the rules store.
 func Load(l *ledger.Ledger, rules *detect.Rules, policy *privacy.Policy) (*Stage, error) {
 	s := &Stage{Ledger: l}
-	return s, s.load(rules, policy, namesWhileTailing)
+	return s, s.load(rules, policy)
 }
 
 // Temporary returns a Stage for one pass, with a ledger that is gone when it is closed. Without rules it needs no policy.
@@ -43,13 +40,13 @@ func Temporary(rules *detect.Rules, policy *privacy.Policy) (*Stage, error) {
 		return nil, err
 	}
 	s := &Stage{Ledger: l, temporary: true}
-	if err := s.load(rules, policy, namesInOnePass); err != nil {
+	if err := s.load(rules, policy); err != nil {
 		return nil, errors.Join(err, l.Close())
 	}
 	return s, nil
 }
 
-func (s *Stage) load(rules *detect.Rules, policy *privacy.Policy, mostNames int) error {
+func (s *Stage) load(rules *detect.Rules, policy *privacy.Policy) error {
 	s.rules.Store(rules)
 	s.worker = NewWorker(nil, rules)
 	return s.Ledger.View(func(tx *ledger.Tx) {

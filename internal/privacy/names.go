@@ -45,12 +45,16 @@ func (p *Policy) namesIn(e *audit.Event) nameIndex {
 			})
 		}
 	}
-	for _, change := range e.Changes() {
+	addPrincipal := func(principal string) {
 		// Groups keep their names; a share's principals are recipients.
-		if e.Securable.Type == "share" || audit.KindOfActor(change.Principal) != audit.Unknown {
-			found.add(change.Principal)
+		if e.Securable.Type == "share" || audit.KindOfActor(principal) != audit.Unknown {
+			found.add(principal)
 		}
 	}
+	for _, change := range e.Changes() {
+		addPrincipal(change.Principal)
+	}
+	addPrincipal(jsonscan.Lookup(e.Params.Get("permission"), "principal"))
 	for first, all := range found {
 		slices.SortFunc(all, func(a, b spelling) int { return cmp.Or(len(b.text)-len(a.text), cmp.Compare(a.text, b.text)) })
 		found[first] = slices.Compact(all)

@@ -68,12 +68,13 @@ var paramGroups = []struct {
 		workspace_id workspaceExportDirectDownload workspaceExportFormat`},
 	{kept, documented, `account_id authentication_type config_id config_name credential_name default_catalog_name
 		delta_sharing_recipient_token_lifetime_in_seconds delta_sharing_scope endpoint_name fileType group_name
-		instance_pool_id ip_access_list ipAccessListId is_ip_access_denied label list_type mountPoint parent_name
+		instance_pool_id ip_access_list ipAccessListId is_ip_access_denied label list_type mountPoint objectId parent_name
 		permission permissions policy_id provider_name script_id secret_id share source_path storage_root workspaceConfKeys`},
 	{identity, captured, `user`},
 	{identity, live, `clusterOwnerUserId created_by owner principal runCreatorUserName single_user_name targetDisplayName
 		targetUserId targetUserName tokenCreatedBy updated_by user_id`},
-	{identity, documented, `principal_id recipient_name service_principal service_principal_id service_principal_name user_name`},
+	{identity, documented, `newOwner principal_id recipient_name service_principal service_principal_id service_principal_name
+		targetServicePrincipal user_name`},
 	{structured, live, `access_control_list dependent run_as securable securables securables_to_get_snapshot`},
 	{structured, documented, `updates`},
 	{member, documented, `action add data_object_type permission_level remove shared_as type`},

@@ -112,10 +112,11 @@ func (s *Settings) Finish(command string) (err error) {
 		return FlagError("request-timeout", errors.New("it must be longer than 0s"))
 	case int64(s.Shard) >= int64(s.Shards):
 		return FlagError("shard", fmt.Errorf("%d is not below --shards, which is %d", s.Shard, s.Shards))
-	case !s.Until.Time.IsZero() && !s.Since.Time.Before(s.Until.Time):
-		return FlagError("until", errors.New("it must be after --since; a date means its first instant, so name the next day"))
 	case s.LogFormat != "text" && s.LogFormat != "json":
 		return FlagError("log-format", fmt.Errorf("%q is not text or json", s.LogFormat))
+	}
+	if err := s.CheckPeriod(); err != nil {
+		return err
 	}
 	if s.Encoding != "" {
 		if _, err := text.CodePage(string(s.Encoding)); err != nil {
@@ -125,6 +126,14 @@ func (s *Settings) Finish(command string) (err error) {
 	s.File, err = LoadFile(string(s.Config))
 	if err != nil {
 		return FlagError("config", err)
+	}
+	return nil
+}
+
+// CheckPeriod refuses a period that can hold no event.
+func (s *Settings) CheckPeriod() error {
+	if !s.Until.Time.IsZero() && !s.Since.Time.Before(s.Until.Time) {
+		return FlagError("until", errors.New("it must be after --since; a date means its first instant, so name the next day"))
 	}
 	return nil
 }

@@ -22,7 +22,7 @@ func (m Metrics) OffersNativeHistograms() bool {
 
 // A test of the exporter's metrics holds these two lists to its catalog.
 var (
-	droppableLabels = []string{"outcome", "user_class", "operation", "workspace", "service", "action", "status_code", "securable_type", "catalog", "share"}
+	droppableLabels = []string{"outcome", "user_class", "operation", "workspace", "service", "action", "status_code", "securable_type", "catalog", "share", "method"}
 	histograms      = []string{"operation_duration_seconds", "delivery_lag_seconds", "sharing_read_bytes", "sharing_read_rows"}
 )
 

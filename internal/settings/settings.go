@@ -11,8 +11,8 @@ import (
 // names its flag, and in the commands that take it. In usage, tildes mark the value's name.
 type Settings struct {
 	Source   List    `flag:"source" in:"all" usage:"a file, folder, glob, or s3://, gs://, azblob://, databricks://, kafka:// or eventhubs:// ~address~, or - for standard input except in serve; repeatable"`
-	Since    Instant `flag:"since" in:"serve pass" usage:"skip events before this ~time~: a date, an RFC 3339 time, an age such as 30d, or all" shown:"all; 7d for a remote source in serve"`
-	Until    Instant `flag:"until" in:"pass" usage:"skip events from this ~time~ on; a date means its first instant"`
+	Since    Instant `flag:"since" in:"serve pass explore" usage:"skip events before this ~time~: a date, an RFC 3339 time, an age such as 30d, or all" shown:"all; 7d for a remote source in serve"`
+	Until    Instant `flag:"until" in:"pass explore" usage:"skip events from this ~time~ on; a date means its first instant"`
 	Config   Text    `flag:"config" in:"all demo" usage:"YAML ~file~ with user classes, ignore lists, labels, buckets and detection rules"`
 	Encoding Text    `flag:"encoding" in:"all" usage:"~name~ of the code page of files that are not Unicode, such as shift_jis, gbk, euc-kr or windows-1251" shown:"windows-1252"`
 
@@ -24,8 +24,8 @@ type Settings struct {
 	Shards        Count    `flag:"shards" in:"serve" default:"1" usage:"~number~ of processes that divide the objects among them"`
 	Shard         Ordinal  `flag:"shard" in:"serve" default:"0" usage:"this process's ~ordinal~ among the shards, from 0; a pod name such as exporter-2 also does"`
 
-	LogParams        privacy.Mode `flag:"log-params" in:"serve demo events report" split_words:"true" default:"safe" usage:"request parameters that keep their values; ~mode~ is safe, all or none"`
-	PseudonymKeyFile Text         `flag:"pseudonym-key-file" in:"serve demo events report" split_words:"true" usage:"~file~ with a secret key; identities and addresses become stable pseudonyms"`
+	LogParams        privacy.Mode `flag:"log-params" in:"serve demo shows" split_words:"true" default:"safe" usage:"request parameters that keep their values; ~mode~ is safe, all or none"`
+	PseudonymKeyFile Text         `flag:"pseudonym-key-file" in:"serve demo shows" split_words:"true" usage:"~file~ with a secret key; identities and addresses become stable pseudonyms"`
 	OutboxSize       Bytes        `flag:"outbox-size" in:"serve demo" split_words:"true" default:"1GiB" usage:"~size~ of unsent log records at which reading pauses"`
 	OutboxParkedSize Bytes        `flag:"outbox-parked-size" in:"serve demo" split_words:"true" default:"256MiB" usage:"~size~ of refused log records past which the oldest are dropped"`
 	LogSince         Instant      `flag:"log-since" in:"serve demo" split_words:"true" usage:"send no log record for events before this ~time~; they are still counted" shown:"all"`
@@ -40,7 +40,7 @@ type Settings struct {
 	ArchiveInterval  Duration `flag:"archive-interval" in:"serve" split_words:"true" default:"15m" usage:"~duration~ between writes to the archive"`
 	ArchiveQueueSize Bytes    `flag:"archive-queue-size" in:"serve" split_words:"true" default:"4GiB" usage:"~size~ of the rows that may wait for the archive"`
 
-	WebListenAddress List `flag:"web.listen-address" in:"serve demo" split_words:"true" usage:"~address~ to serve on; repeatable" shown:":10120; 127.0.0.1:10120 in demo"`
+	WebListenAddress List `flag:"web.listen-address" in:"serve demo explore" split_words:"true" usage:"~address~ to serve on; repeatable" shown:":10120; 127.0.0.1:10120 in demo; a free port of 127.0.0.1 in explore"`
 	WebConfigFile    Text `flag:"web.config.file" in:"serve demo" split_words:"true" usage:"exporter-toolkit ~file~ that turns on TLS or basic authentication"`
 
 	AwsRoleArn     Text     `flag:"aws-role-arn" in:"all" split_words:"true" usage:"~ARN~ of a role to assume for S3"`
@@ -49,11 +49,16 @@ type Settings struct {
 	TableLateLimit Duration `flag:"table-late-limit" in:"serve check" split_words:"true" default:"3d" usage:"how late a row of the system table may arrive, as a ~duration~"`
 
 	Output Text     `flag:"output" short:"o" in:"pass" usage:"~path~ to write to" shown:"standard output"`
-	Format Text     `flag:"format" in:"events report" usage:"~name~ of the format: table, jsonl, csv or parquet in events; text, json or html in report" shown:"by the ending of --output, else table or text"`
+	Format Text     `flag:"format" in:"events report usage permissions" usage:"~name~ of the format: text, json or html in report; elsewhere table, jsonl or csv, and in events also parquet" shown:"by the ending of --output, else table or text"`
 	Limit  Count    `flag:"limit" in:"report" usage:"~rows~ in each list" shown:"20 in text, else 500"`
 	Step   Duration `flag:"step" in:"backfill" default:"5m" usage:"~duration~ between samples"`
 	Label  List     `flag:"label" in:"backfill" usage:"~name=value~ to add to every series, such as the scrape's job; repeatable"`
-	Learn  Duration `flag:"learn" in:"pass" default:"90d" usage:"~duration~ before --since from which detections learn what is usual; 0s turns it off"`
+	Learn  Duration `flag:"learn" in:"pass explore" default:"90d" usage:"~duration~ before --since from which detections learn what is usual; 0s turns it off"`
+
+	By          Text     `flag:"by" in:"usage" default:"securable" usage:"~kind~ of thing that gets a row: securable, actor, token or target"`
+	Idle        Duration `flag:"idle" in:"usage" usage:"only what was not used for this ~duration~ at the end of the period, such as 30d"`
+	Inventory   Text     `flag:"inventory" in:"usage explore" usage:"~file~ of what exists, to add what the logs never mention: a CSV of information_schema.tables, or a name on each line"`
+	ExcludeUser List     `flag:"exclude-user" in:"usage explore" split_words:"true" usage:"~actor~ or glob whose work counts as no use, such as a crawler; repeatable"`
 
 	User      List `flag:"user" in:"filter" usage:"only this ~actor~, in any letter case; repeatable, like every filter"`
 	Address   List `flag:"address" in:"filter" usage:"only this source ~address~, or those in a CIDR range"`
@@ -75,9 +80,10 @@ type Settings struct {
 
 // groups are the words of an in tag that stand for several commands.
 var groups = map[string][]string{
-	"all":    {"serve", "scan", "events", "report", "backfill", "check"},
-	"pass":   {"scan", "events", "report", "backfill"},
-	"filter": {"events", "report", "backfill"},
+	"all":    {"serve", "scan", "events", "report", "usage", "permissions", "explore", "backfill", "check"},
+	"pass":   {"scan", "events", "report", "usage", "permissions", "backfill"},
+	"filter": {"events", "report", "usage", "permissions", "backfill"},
+	"shows":  {"events", "report", "usage", "permissions", "explore"},
 }
 
 // UsageError is a mistake in the settings. The command ends with status 2.

@@ -29,7 +29,13 @@ type plot struct {
 
 // loudAttacks have one step that pages by itself, or nearly.
 var loudAttacks = []plot{
-	{"leaked token", "new_network_and_client", func(c *Company, a attacker) { c.tokenLogin(a.intruder, a.at) }},
+	{"leaked token", "new_network_and_client", func(c *Company, a attacker) {
+		c.tokenLogin(a.intruder, a.at)
+		for i, table := range []string{"invoices", "payments", "refunds"} {
+			c.do(a.intruder, a.at.Add(time.Duration(i+1)*time.Minute), "unityCatalog", "generateTemporaryTableCredential",
+				"table_full_name", "finance.curated."+table, "operation", "READ")
+		}
+	}},
 	{"leaked token of a job", "new_network_and_client", func(c *Company, a attacker) {
 		c.tokenLogin(c.etl.from(a.intruder.address, a.intruder.client), a.at)
 	}},

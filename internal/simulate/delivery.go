@@ -3,7 +3,6 @@ package simulate
 import (
 	"bytes"
 	"context"
-	"math"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
@@ -14,55 +13,49 @@ import (
 // Delivery writes an account's events to a folder as Databricks does: into
 // files that it overwrites, with the old lines and the new in any order.
 type Delivery struct {
-	account *Account
+	traffic traffic
 	root    string
 	file    int
 	lines   map[string][][]byte // of the files that may still be overwritten
 	written []string            // closed files, oldest first
 }
 
-const (
-	historyEvents = 24_000
-	keptFiles     = 2000
-)
+const keptFiles = 2000
 
-// NewDelivery writes the past below root: five weeks of a Company with its attacks, and
-// one busy day of a larger account with an incident of each kind.
+// Logs is the folder below a Delivery's root that holds its events. Another holds a damaged file, to show what becomes of one.
+const Logs = "delivered"
+
+// NewDelivery writes the past below root: five weeks of a Company with its attacks and
+// of larger teams' everyday work, and in the last day an incident of each kind.
 func NewDelivery(root string, now time.Time) (*Delivery, error) {
-	d := &Delivery{account: NewAccount(1, 3), root: root, lines: map[string][][]byte{}}
+	d := &Delivery{traffic: newTraffic(), root: root, lines: map[string][][]byte{}}
 	company := NewCompany(1, now)
 	past := company.OrdinaryWork()
 	for _, attack := range company.Attacks() {
 		past = append(past, attack.Events...)
 	}
+	for n := range Incidents() {
+		past = append(past, d.traffic.incident(n, now.Add(-time.Duration(3*n+2)*time.Hour))...)
+	}
 	if err := d.deliver(past); err != nil {
 		return nil, err
 	}
-	d.closeFiles()
-	for hour := 24; hour > 0; hour-- {
-		var events []Event
-		start := now.Add(-time.Duration(hour) * time.Hour)
-		for at := start; at.Before(start.Add(time.Hour)); {
-			events = append(events, d.account.Next(at)...)
-			workday := 1 + 0.7*math.Sin(2*math.Pi*(float64(at.Unix()%86400)/86400-0.3))
-			at = at.Add(time.Duration(float64(24*time.Hour/historyEvents) / workday * d.account.rand.ExpFloat64()))
-		}
-		if hour%3 == 2 {
-			events = append(events, d.account.Incident(hour/3, start.Add(20*time.Minute))...)
-		}
-		if err := d.deliver(events); err != nil {
+	for start := company.start; start.Before(now); start = start.Add(oneDay) {
+		d.closeFiles()
+		if err := d.deliver(d.traffic.between(start, start.Add(min(oneDay, now.Sub(start))))); err != nil {
 			return nil, err
 		}
-		d.closeFiles()
 	}
-	cut := d.account.Event(now.Add(-time.Minute), "unityCatalog", "getTable")
-	whole := d.account.Event(cut.Time, "unityCatalog", "getCatalog", "name_arg", "retail")
-	return d, d.write(cut.Key("damaged"), whole.AppendLine(append(cut.AppendLine(nil)[:150], '\n')))
+	d.closeFiles()
+	d.written = nil // The past stays.
+	cut := d.traffic.Event(now.Add(-time.Minute), "unityCatalog", "getTable")
+	whole := d.traffic.Event(cut.Time, "unityCatalog", "getCatalog", "name_arg", "retail")
+	return d, d.write("copied/"+cut.Key("damaged"), whole.AppendLine(append(cut.AppendLine(nil)[:150], '\n')))
 }
 
-// Run delivers live traffic, and an incident each half minute, until ctx ends.
+// Run delivers live traffic, and an incident each minute, until ctx ends.
 func (d *Delivery) Run(ctx context.Context) error {
-	const every, perFile = 500 * time.Millisecond, 20
+	const every, perFile = time.Second, 20
 	tick := time.NewTicker(every)
 	defer tick.Stop()
 	for n := 1; ; n++ {
@@ -70,9 +63,9 @@ func (d *Delivery) Run(ctx context.Context) error {
 		case <-ctx.Done():
 			return nil
 		case now := <-tick.C:
-			events := d.account.Next(now)
+			events := d.traffic.next(now)
 			if n%60 == 10 {
-				events = append(events, d.account.Incident(n/60, now)...)
+				events = append(events, d.traffic.incident(n/60, now)...)
 			}
 			if err := d.deliver(events); err != nil {
 				return err
@@ -87,7 +80,7 @@ func (d *Delivery) Run(ctx context.Context) error {
 func (d *Delivery) deliver(events []Event) error {
 	changed := map[string]bool{}
 	for _, e := range events {
-		key := e.Key(strconv.FormatInt(0x5eed0000+int64(d.file), 16))
+		key := Logs + "/" + e.Key(strconv.FormatInt(0x5eed0000+int64(d.file), 16))
 		d.lines[key] = append(d.lines[key], e.AppendLine(nil))
 		changed[key] = true
 	}

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"reflect"
 	"strings"
 	"testing"
@@ -47,23 +48,27 @@ func TestTheDemoHasWeeksOfVolumesRunAsAndNoise(t *testing.T) {
 	if _, err := NewDelivery(root, end); err != nil {
 		t.Fatal(err)
 	}
-	files := os.DirFS(root)
+	files := os.DirFS(filepath.Join(root, Logs))
 	paths, err := fs.Glob(files, "workspaceId=*/date=*/*.json")
 	if err != nil {
 		t.Fatal(err)
 	}
 	var all []byte
-	days := map[string]bool{}
+	days := map[string]int{}
 	for _, path := range paths {
 		content, err := fs.ReadFile(files, path)
 		if err != nil {
 			t.Fatal(err)
 		}
 		all = append(all, content...)
-		days[strings.Split(path, "/")[1]] = true
+		days[strings.Split(path, "/")[1]] += bytes.Count(content, []byte("\n"))
 	}
-	if len(days) != companyDays || !days["date=2026-03-03"] {
+	if len(days) != companyDays || days["date=2026-03-03"] == 0 {
 		t.Errorf("the days are %v", days)
+	}
+	sunday, monday, earlierMonday := days["date=2026-03-01"], days["date=2026-03-02"], days["date=2026-02-02"]
+	if 3*sunday > 2*monday || monday > 2*earlierMonday {
+		t.Errorf("weekends must be quiet, and the last days no spike: %v", days)
 	}
 	for _, want := range []string{`"/Volumes/`, `"run_as":"`, `"IpAccessDenied"`, `"statusCode":3002`, `"statusCode":206`, "helpdesk@"} {
 		if !bytes.Contains(all, []byte(want)) {

@@ -15,7 +15,7 @@ type eventField struct {
 	field
 	// stored is set if the field is one of the Event's strings, as it is.
 	stored func(*audit.Event) *string
-	brief  bool // a brief read needs that string
+	detail bool // a brief read leaves that string out
 	// Any other field has a Parquet cell, and either a text or a JSON value.
 	cell, json func([]byte, *audit.Event) []byte
 	text       func(*audit.Event) string
@@ -24,41 +24,41 @@ type eventField struct {
 // eventFields are those of system.access.audit, and the exporter's own. New ones go last, because
 // scripts may read a CSV file by position. A record with these fields decodes to the same Event.
 var eventFields = []eventField{
-	{field: field{"account_id", "", wordKind}, stored: func(e *audit.Event) *string { return &e.Account }},
-	{field: field{"workspace_id", "", wordKind}, brief: true, stored: func(e *audit.Event) *string { return &e.Workspace }},
-	{field: field{"version", "", wordKind}, stored: func(e *audit.Event) *string { return &e.Version }},
+	{field: field{"account_id", "", wordKind}, detail: true, stored: func(e *audit.Event) *string { return &e.Account }},
+	{field: field{"workspace_id", "", wordKind}, stored: func(e *audit.Event) *string { return &e.Workspace }},
+	{field: field{"version", "", wordKind}, detail: true, stored: func(e *audit.Event) *string { return &e.Version }},
 	{field: field{"event_time", "", timeKind}, text: formatTime, cell: appendEventTime},
 	{field: field{"event_date", "", dateKind}, text: formatDate, cell: appendNothing},
-	{field: field{"source_ip_address", "", keyKind}, brief: true, stored: func(e *audit.Event) *string { return &e.Address }},
+	{field: field{"source_ip_address", "", keyKind}, stored: func(e *audit.Event) *string { return &e.Address }},
 	{field: field{"user_agent", "", wordKind}, stored: func(e *audit.Event) *string { return &e.UserAgent }},
-	{field: field{"session_id", "", keyKind}, brief: true, stored: func(e *audit.Event) *string { return &e.Session }},
+	{field: field{"session_id", "", keyKind}, stored: func(e *audit.Event) *string { return &e.Session }},
 	{field: field{"user_identity", "email", wordKind}, stored: func(e *audit.Event) *string { return &e.Email }},
 	{field: field{"user_identity", "subject_name", wordKind}, stored: func(e *audit.Event) *string { return &e.Subject }},
-	{field: field{"service_name", "", wordKind}, brief: true, stored: func(e *audit.Event) *string { return &e.Service }},
-	{field: field{"action_name", "", wordKind}, brief: true, stored: func(e *audit.Event) *string { return &e.Action }},
-	{field: field{"request_id", "", idKind}, stored: func(e *audit.Event) *string { return &e.RequestID }},
+	{field: field{"service_name", "", wordKind}, stored: func(e *audit.Event) *string { return &e.Service }},
+	{field: field{"action_name", "", wordKind}, stored: func(e *audit.Event) *string { return &e.Action }},
+	{field: field{"request_id", "", idKind}, detail: true, stored: func(e *audit.Event) *string { return &e.RequestID }},
 	{field: field{"request_params", "", mapKind}, json: appendParams, cell: appendParamCells},
 	{field: field{"response", "status_code", intKind}, json: appendStatusJSON, cell: appendStatusCode},
-	{field: field{"response", "error_message", textKind}, stored: func(e *audit.Event) *string { return &e.ErrorMessage }},
-	{field: field{"response", "result", textKind}, stored: func(e *audit.Event) *string { return &e.Result }},
-	{field: field{"audit_level", "", wordKind}, stored: func(e *audit.Event) *string { return &e.Level }},
-	{field: field{"event_id", "", idKind}, stored: func(e *audit.Event) *string { return &e.ID }},
+	{field: field{"response", "error_message", textKind}, detail: true, stored: func(e *audit.Event) *string { return &e.ErrorMessage }},
+	{field: field{"response", "result", textKind}, detail: true, stored: func(e *audit.Event) *string { return &e.Result }},
+	{field: field{"audit_level", "", wordKind}, detail: true, stored: func(e *audit.Event) *string { return &e.Level }},
+	{field: field{"event_id", "", idKind}, detail: true, stored: func(e *audit.Event) *string { return &e.ID }},
 	{field: field{"record_uid", "", idKind}, text: formatUID, cell: appendUID},
-	{field: field{"actor", "", keyKind}, brief: true, stored: func(e *audit.Event) *string { return &e.Actor }},
+	{field: field{"actor", "", keyKind}, stored: func(e *audit.Event) *string { return &e.Actor }},
 	{field: field{"user_class", "", wordKind}, stored: func(e *audit.Event) *string { return &e.UserClass }},
-	{field: field{"outcome", "", wordKind}, brief: true, stored: func(e *audit.Event) *string { return &e.Outcome }},
-	{field: field{"securable_type", "", wordKind}, brief: true, stored: func(e *audit.Event) *string { return &e.Securable.Type }},
-	{field: field{"securable_name", "", keyKind}, brief: true, stored: func(e *audit.Event) *string { return &e.Securable.Name }},
+	{field: field{"outcome", "", wordKind}, stored: func(e *audit.Event) *string { return &e.Outcome }},
+	{field: field{"securable_type", "", wordKind}, stored: func(e *audit.Event) *string { return &e.Securable.Type }},
+	{field: field{"securable_name", "", keyKind}, stored: func(e *audit.Event) *string { return &e.Securable.Name }},
 	{field: field{"catalog", "", wordKind}, stored: func(e *audit.Event) *string { return &e.Securable.Catalog }},
 	{field: field{"operation", "", wordKind}, stored: func(e *audit.Event) *string { return &e.Securable.Operation }},
-	{field: field{"identity_metadata", "run_by", wordKind}, brief: true, stored: func(e *audit.Event) *string { return &e.RunBy }},
-	{field: field{"identity_metadata", "run_as", wordKind}, brief: true, stored: func(e *audit.Event) *string { return &e.RunAs }},
+	{field: field{"identity_metadata", "run_by", wordKind}, stored: func(e *audit.Event) *string { return &e.RunBy }},
+	{field: field{"identity_metadata", "run_as", wordKind}, stored: func(e *audit.Event) *string { return &e.RunAs }},
 	{field: field{"identity_metadata", "acting_resource_type", wordKind}, stored: func(e *audit.Event) *string { return &e.ActingResourceType }},
-	{field: field{"securable_id", "", wordKind}, brief: true, stored: func(e *audit.Event) *string { return &e.Securable.ID }},
+	{field: field{"securable_id", "", wordKind}, stored: func(e *audit.Event) *string { return &e.Securable.ID }},
 	{field: field{"more_securables", "", wordKind}, text: MoreSecurables, cell: appendMoreSecurables},
-	{field: field{"target_type", "", wordKind}, brief: true, stored: func(e *audit.Event) *string { return &e.Target.Type }},
-	{field: field{"target_name", "", wordKind}, brief: true, stored: func(e *audit.Event) *string { return &e.Target.Name }},
-	{field: field{"token_id", "", keyKind}, brief: true, stored: func(e *audit.Event) *string { return &e.TokenID }},
+	{field: field{"target_type", "", wordKind}, stored: func(e *audit.Event) *string { return &e.Target.Type }},
+	{field: field{"target_name", "", wordKind}, stored: func(e *audit.Event) *string { return &e.Target.Name }},
+	{field: field{"token_id", "", keyKind}, stored: func(e *audit.Event) *string { return &e.TokenID }},
 }
 
 // column is one field, or the members of a struct.

@@ -4,9 +4,11 @@ import (
 	"context"
 	"encoding/binary"
 	"io"
+	"strings"
 	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/detect"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/privacy"
 )
 
 // Finding is a row of the table of findings.
@@ -14,6 +16,11 @@ type Finding struct {
 	detect.Explanation
 	// These are of the event that completed the finding.
 	RecordUID, Outcome string
+}
+
+// NewFinding returns the row of a finding.
+func NewFinding(f detect.Finding, policy *privacy.Policy) Finding {
+	return Finding{Explanation: f.Explain(policy), RecordUID: f.Event.Fingerprint.String(), Outcome: strings.Clone(f.Event.Outcome)}
 }
 
 // findingColumn is a field, and where a Finding keeps its value: in a string, a list, or else its Time.

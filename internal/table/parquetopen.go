@@ -122,6 +122,16 @@ func sameType(found, wanted parquet.Node) bool {
 // Span is the times of the first and the last of some rows.
 type Span struct{ First, Last time.Time }
 
+// Widen makes the Span cover t. The zero Span covers nothing yet.
+func (s *Span) Widen(t time.Time) {
+	if s.Last.IsZero() || t.Before(s.First) {
+		s.First = t
+	}
+	if t.After(s.Last) {
+		s.Last = t
+	}
+}
+
 // anyTime is the Span of rows whose file does not say.
 var anyTime = Span{Last: time.Date(9999, time.December, 31, 23, 59, 59, 0, time.UTC)}
 
@@ -140,15 +150,10 @@ func (f *storedFile) findSpans() {
 }
 
 // span covers all the file's rows.
-func (f *storedFile) span() Span {
-	all := Span{First: anyTime.Last}
+func (f *storedFile) span() (all Span) {
 	for _, span := range f.spans {
-		if span.First.Before(all.First) {
-			all.First = span.First
-		}
-		if span.Last.After(all.Last) {
-			all.Last = span.Last
-		}
+		all.Widen(span.Last)
+		all.Widen(span.First)
 	}
 	return all
 }

@@ -60,6 +60,12 @@ func (p Provenance) Current() bool { return slices.Equal(p.Layout, []string{curr
 // Archived reports whether serve wrote every row, so that the table of findings covers them.
 func (p Provenance) Archived() bool { return slices.Equal(p.Commands, []string{"serve"}) }
 
+// AsArchived returns the Provenance of rows whose findings are written beside them.
+func (p Provenance) AsArchived() Provenance {
+	p.Commands = []string{"serve"}
+	return p
+}
+
 // sets returns the fields by the keys under which they are stored.
 func (p *Provenance) sets() map[string]*[]string {
 	return map[string]*[]string{

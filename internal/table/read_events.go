@@ -17,8 +17,11 @@ import (
 type Query struct {
 	Period
 	Conditions []Condition // a row must meet them all
-	// Brief reads only who did what to which object, and leaves out the parameters and other details.
-	Brief bool
+	// Brief leaves out the parameters, the response's texts and other details, except in the rows that meet Detailed.
+	Brief    bool
+	Detailed Condition
+	// Spare is optional, and holds batches that are no longer needed, to be filled again.
+	Spare chan []pipeline.Event
 }
 
 // batchSize is how many events Events hands on at once.
@@ -34,12 +37,12 @@ func (r *Reader) Events(group int, q Query, visit func([]pipeline.Event) error) 
 				return err
 			}
 		}
-		columns, err := g.openEventColumns(rows, q.Brief)
+		columns, err := g.openEventColumns(rows, q)
 		if err != nil {
 			return err
 		}
 		for batch := range slices.Chunk(rows, batchSize) {
-			events, err := columns.read(batch)
+			events, err := columns.read(batch, q.emptyBatch(len(batch)))
 			if err != nil {
 				return err
 			}
@@ -80,66 +83,111 @@ func (r *Reader) Names(group int, period Period, visit func(*audit.Event)) error
 // eventColumns are the open columns from which events are put together.
 type eventColumns struct {
 	times, uids, statuses, moreSecurables *columnReader
+	texts                                 []textColumn
 
-	fields []eventField
-	texts  []*columnReader // of the fields
-
-	paramKeys, paramValues *columnReader // nil in a brief read
+	detailedRows           []int // those that are yet to be read
+	details                []textColumn
+	paramKeys, paramValues *columnReader
 }
 
-func (g *groupReader) openEventColumns(rows []int, brief bool) (*eventColumns, error) {
-	c := &eventColumns{}
-	paths := []Path{timePath, uidPath, statusPath, MoreSecurablesPath}
-	targets := []**columnReader{&c.times, &c.uids, &c.statuses, &c.moreSecurables}
-	if !brief {
-		paths = append(paths, paramKeyPath, paramValuePath)
-		targets = append(targets, &c.paramKeys, &c.paramValues)
+// textColumn is a column that holds one of an event's strings.
+type textColumn struct {
+	*columnReader
+	field func(*audit.Event) *string
+}
+
+func (g *groupReader) openEventColumns(rows []int, q Query) (c *eventColumns, err error) {
+	c = &eventColumns{detailedRows: rows}
+	var others []*columnReader
+	c.texts, others, err = g.openTexts(rows, false, timePath, uidPath, statusPath, MoreSecurablesPath)
+	if err != nil {
+		return nil, err
 	}
+	c.times, c.uids, c.statuses, c.moreSecurables = others[0], others[1], others[2], others[3]
+	if q.Brief {
+		c.detailedRows, err = g.keep(slices.Clone(rows), q.Detailed)
+	}
+	if err != nil || len(c.detailedRows) == 0 {
+		return c, err
+	}
+	c.details, others, err = g.openTexts(c.detailedRows, true, paramKeyPath, paramValuePath)
+	if err != nil {
+		return nil, err
+	}
+	c.paramKeys, c.paramValues = others[0], others[1]
+	return c, nil
+}
+
+// openTexts opens the strings that are details, or those that are not. It opens some other columns in the same requests.
+func (g *groupReader) openTexts(rows []int, details bool, paths ...Path) (texts []textColumn, others []*columnReader, err error) {
+	count := len(paths)
 	for _, f := range eventFields {
-		if f.stored != nil && (f.brief || !brief) {
-			c.fields = append(c.fields, f)
+		if f.stored != nil && f.detail == details {
+			texts = append(texts, textColumn{field: f.stored})
 			paths = append(paths, Path(f.path()))
 		}
 	}
 	columns, err := g.open(rows, paths...)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	for i, target := range targets {
-		*target = columns[i]
+	for i := range texts {
+		texts[i].columnReader = columns[count+i]
 	}
-	c.texts = columns[len(targets):]
-	return c, nil
+	return texts, columns[:count], nil
 }
 
-func (c *eventColumns) read(rows []int) ([]pipeline.Event, error) {
-	events := make([]pipeline.Event, len(rows))
-	for n, f := range c.fields {
-		for i, row := range rows {
-			*f.stored(&events[i].Event) = c.texts[n].text(row)
+func (q Query) emptyBatch(size int) []pipeline.Event {
+	select {
+	case events := <-q.Spare:
+		if cap(events) >= size {
+			clear(events[:size])
+			return events[:size]
 		}
+	default:
 	}
+	return make([]pipeline.Event, size)
+}
+
+func (c *eventColumns) read(rows []int, events []pipeline.Event) ([]pipeline.Event, error) {
 	const usualParams = 6
-	params := make(audit.Params, 0, usualParams*len(rows))
+	detailed, _ := slices.BinarySearch(c.detailedRows, rows[len(rows)-1]+1)
+	params := make(audit.Params, 0, usualParams*detailed)
 	for i, row := range rows {
 		e := &events[i].Event
-		e.Dialect = "table"
-		e.Time = time.UnixMicro(c.times.micros(row)).UTC()
-		c.readStatus(row, e)
-		uid := c.uids.text(row)
-		fingerprint, ok := ParseUID(uid)
-		if !ok && c.uids.err == nil {
-			return nil, fmt.Errorf("the record_uid of row %d is not 32 hexadecimal digits", row+1)
+		if err := c.readBrief(row, e); err != nil {
+			return nil, err
 		}
-		e.Fingerprint = fingerprint
-		if err := parseMoreSecurables(c.moreSecurables.text(row), e); err != nil {
-			return nil, fmt.Errorf("more_securables of row %d: %w", row+1, err)
+		if len(c.detailedRows) == 0 || c.detailedRows[0] != row {
+			continue
+		}
+		c.detailedRows = c.detailedRows[1:]
+		for _, column := range c.details {
+			*column.field(e) = column.text(row)
 		}
 		start := len(params)
 		params = c.appendParams(params, row)
 		e.Params = slices.Clip(params[start:])
 	}
 	return events, nil
+}
+
+func (c *eventColumns) readBrief(row int, e *audit.Event) error {
+	for _, column := range c.texts {
+		*column.field(e) = column.text(row)
+	}
+	e.Dialect = "table"
+	e.Time = time.UnixMicro(c.times.micros(row)).UTC()
+	c.readStatus(row, e)
+	var ok bool
+	e.Fingerprint, ok = ParseUID(c.uids.text(row))
+	if !ok && c.uids.err == nil {
+		return fmt.Errorf("the record_uid of row %d is not 32 hexadecimal digits", row+1)
+	}
+	if err := parseMoreSecurables(c.moreSecurables.text(row), e); err != nil {
+		return fmt.Errorf("more_securables of row %d: %w", row+1, err)
+	}
+	return nil
 }
 
 func (c *eventColumns) readStatus(row int, e *audit.Event) {
@@ -151,9 +199,6 @@ func (c *eventColumns) readStatus(row int, e *audit.Event) {
 }
 
 func (c *eventColumns) appendParams(params audit.Params, row int) audit.Params {
-	if c.paramKeys == nil {
-		return params
-	}
 	keys, values := c.paramKeys.entries(row), c.paramValues.entries(row)
 	for i := range min(len(keys), len(values)) {
 		if keys[i] != null { // an empty map has one null entry

@@ -23,6 +23,17 @@ func (p Period) Overlaps(s Span) bool {
 	return !s.Last.Before(p.Since) && (p.Until.IsZero() || s.First.Before(p.Until))
 }
 
+// Clip returns the part of an overlapping span that lies in the period.
+func (p Period) Clip(s Span) Span {
+	if s.First.Before(p.Since) {
+		s.First = p.Since
+	}
+	if !p.Contains(s.Last) {
+		s.Last = p.Until.Add(-time.Microsecond)
+	}
+	return s
+}
+
 // Condition holds for a row if any of its columns has a value that the column's function accepts.
 // The functions are called from several goroutines, and never for a null.
 type Condition map[Path]func(value string) bool

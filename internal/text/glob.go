@@ -4,6 +4,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 )
 
 // Glob is a list of patterns in which * stands for any text and ? for one
@@ -44,3 +46,20 @@ func (g Glob) Empty() bool { return len(g.exact) == 0 && g.wild == nil }
 
 // Allows is Matches for a filter, which allows everything when it is empty.
 func (g Glob) Allows(name string) bool { return g.Empty() || g.Matches(name) }
+
+// LiteralPattern returns a value for a filter flag that finds a name, and is short and printable. It has a wildcard
+// for each character that cannot be shown, or at which a flag would split or trim the name, and for the mark of withheld text.
+func LiteralPattern(name, withheld string) string {
+	const longest = 256
+	if start, isCut := strings.CutSuffix(Shorten(name, longest), "…"); isCut {
+		name = start + "*"
+	}
+	isPadded := strings.TrimSpace(name) != name
+	name = strings.ReplaceAll(name, withheld, "*")
+	return strings.Map(func(r rune) rune {
+		if r == ',' || r == utf8.RuneError || Printable(string(r)) != string(r) || isPadded && unicode.IsSpace(r) {
+			return '?'
+		}
+		return r
+	}, name)
+}

@@ -2,20 +2,15 @@ package text
 
 import (
 	"fmt"
+	"math"
 	"strings"
 )
 
 // DidYouMean returns "; did you mean x?" for the known name that is closest to a wrong one, or "" if none is close.
 func DidYouMean(wrong string, known []string) string {
-	wrong = strings.ToLower(wrong)
-	best, least := "", max(2, len(wrong)/3)+1
+	best, least := "", math.MaxInt
 	for _, name := range known {
-		distance := editDistance(wrong, strings.ToLower(name))
-		const shortestPart = 4
-		if len(wrong) >= shortestPart && strings.Contains(name, wrong) {
-			distance = min(distance, 2)
-		}
-		if distance < least && distance < len(name) {
+		if distance, isClose := Distance(wrong, name); isClose && distance < least {
 			best, least = name, distance
 		}
 	}
@@ -23,6 +18,21 @@ func DidYouMean(wrong string, known []string) string {
 		return ""
 	}
 	return "; did you mean " + best + "?"
+}
+
+// Distance says how far name is from what someone has typed, and whether that is close enough to be what they meant.
+func Distance(typed, name string) (distance int, isClose bool) {
+	const shortestPart, ofAPart = 4, 2
+	typed, name = strings.ToLower(typed), strings.ToLower(name)
+	most := max(2, len(typed)/3)
+	distance = math.MaxInt
+	if max(len(typed)-len(name), len(name)-len(typed)) <= most {
+		distance = editDistance(typed, name)
+	}
+	if len(typed) >= shortestPart && strings.Contains(name, typed) || strings.HasPrefix(name, typed+"@") {
+		distance = min(distance, ofAPart)
+	}
+	return distance, distance <= most && distance < len(name)
 }
 
 // NotOneOf returns the error for a value that is not among the known ones.

@@ -42,6 +42,7 @@ func CommandOn(t testing.TB, stdin io.Reader, name string, args ...string) (stdo
 	}
 	commands := map[string]func(context.Context, command.Env) error{
 		"scan": scan.Run, "backfill": backfill.Run, "check": check.Run, "events": investigate.Events, "report": investigate.Report,
+		"usage": investigate.Usage, "permissions": investigate.Permissions,
 	}
 	var out, messages Buffer
 	err = commands[name](t.Context(), command.Env{Settings: parsed, Stdin: stdin, Stdout: &out, Stderr: &messages})

@@ -74,13 +74,12 @@ func Load(l *ledger.Ledger, tx *ledger.Tx, opts Options) *Queue {
 	q := &Queue{
 		Options:    opts,
 		queue:      queue.Load(l, tx, decodeIndex, indexTable, segmentTable),
-		provenance: table.NewProvenance(opts.Mode, opts.Policy),
+		provenance: table.NewProvenance(opts.Mode, opts.Policy).AsArchived(),
 		events:     table.Events(),
 		findings:   table.Findings(),
 		open:       map[partition]*openSegment{},
 	}
 	q.schemas = []*table.Schema{eventsTable: q.events.Schema, findingsTable: q.findings.Schema}
-	q.provenance.Commands = []string{"serve"}
 	return q
 }
 
@@ -101,7 +100,7 @@ func (q *Queue) Consume(b *pipeline.Batch) {
 	}
 	for _, f := range b.Findings {
 		if p := (partition{findingsTable, ingest.DayOf(f.Time)}); q.admits(p, q.Limit) {
-			row := table.Finding{Explanation: f.Explain(q.Policy), RecordUID: f.Event.Fingerprint.String(), Outcome: f.Event.Outcome}
+			row := table.NewFinding(f, q.Policy)
 			q.row = q.findings.Append(q.row[:0], &row)
 			q.add(p)
 		}

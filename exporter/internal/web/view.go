@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"net/url"
 	"slices"
 	"time"
 
@@ -49,6 +50,7 @@ type sourceRow struct {
 type firedRule struct {
 	*detect.Rule
 	Count int64
+	Href  string // only in the demo
 }
 
 func (s *Site) view() *view {
@@ -130,7 +132,11 @@ func (v *view) addFindings() {
 	for _, rule := range v.Rules().All() {
 		if n := counts[rule.ID]; n > 0 {
 			v.Findings += n
-			v.Fired = append(v.Fired, firedRule{rule, n})
+			fired := firedRule{Rule: rule, Count: n}
+			if v.Simulated {
+				fired.Href = "explore/?rule=" + url.QueryEscape(rule.ID) + "#findings"
+			}
+			v.Fired = append(v.Fired, fired)
 		}
 	}
 	severities := detect.Severities()

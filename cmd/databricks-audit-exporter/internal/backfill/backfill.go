@@ -14,10 +14,10 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/scan"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/selection"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/command"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/files"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/metrics"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/settings"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/table"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
 
@@ -38,12 +38,15 @@ func Run(ctx context.Context, env command.Env) error {
 	if err != nil {
 		return settings.FlagError("label", err)
 	}
+	if _, err := pass.ChooseFormat(env, "openmetrics"); err != nil {
+		return err
+	}
 	filter, _, err := selection.FilterOf(env)
 	if err != nil {
 		return err
 	}
 	return pass.Run(ctx, env, env.File.Rules, func(p *pass.Pass) error {
-		return files.WriteTo(string(env.Output), env.Stdout, func(out io.Writer) error {
+		return p.WriteOutput(func(out io.Writer) error {
 			counted, err := scan.NewRegistry(p, step)
 			if err != nil {
 				return err
@@ -92,7 +95,7 @@ func count(ctx context.Context, p *pass.Pass, filter *selection.Filter, counted 
 		counted.Events(events, p.Feeds[0].Source.Name(), now)
 		return nil
 	}
-	countFinding := func(f selection.Finding) {
+	countFinding := func(f table.Finding) {
 		if covers(f.Time) {
 			counted.Finding(f.Rule, f.Severity, f.Time)
 		}
@@ -101,9 +104,7 @@ func count(ctx context.Context, p *pass.Pass, filter *selection.Filter, counted 
 	if future > 0 {
 		p.Note(text.Count(int64(future)) + " events dated in the future are left out")
 	}
-	if until := p.Until.Time; last.IsZero() {
-		p.Note("no event matches")
-	} else if until.After(last) && until.Before(now) {
+	if until := p.Until.Time; !last.IsZero() && until.After(last) && until.Before(now) {
 		last = until
 	}
 	return first, last, err

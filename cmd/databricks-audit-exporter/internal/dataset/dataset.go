@@ -108,13 +108,25 @@ func (d *Dataset) Provenances() (all []table.Provenance) {
 	return all
 }
 
+// Spans returns the times of the first and the last event of each row group, as far as they lie in the period.
+func (d *Dataset) Spans() (spans []table.Span) {
+	for _, file := range d.files {
+		for _, span := range file.spans {
+			if d.period.Overlaps(span) {
+				spans = append(spans, d.period.Clip(span))
+			}
+		}
+	}
+	return spans
+}
+
 // namings holds what a file says of each pair of an id and a name.
 type namings map[[2]string]*naming
 
 // naming is a securable, and the times of the first and the last event that gave its id and name.
 type naming struct {
-	securable   audit.Securable
-	first, last time.Time
+	securable audit.Securable
+	table.Span
 }
 
 func (n namings) add(e *audit.Event) {
@@ -122,14 +134,10 @@ func (n namings) add(e *audit.Event) {
 		return
 	}
 	pair := [2]string{e.Securable.ID, e.Securable.Name}
-	switch known := n[pair]; {
-	case known == nil:
-		n[pair] = &naming{e.Securable, e.Time, e.Time}
-	case e.Time.Before(known.first):
-		known.first = e.Time
-	case e.Time.After(known.last):
-		known.last = e.Time
+	if n[pair] == nil {
+		n[pair] = &naming{securable: e.Securable}
 	}
+	n[pair].Widen(e.Time)
 }
 
 // survey reads the files' footers, and the names of their ids.
@@ -157,8 +165,8 @@ func (d *Dataset) survey(ctx context.Context, listed []storedFile, learn func(*a
 	return readEach(ctx, d.readers, listed, surveyFile, func(r result) {
 		d.files = append(d.files, r.file)
 		for _, n := range r.namings {
-			learn(&audit.Event{Time: n.first, Outcome: audit.Success, Securable: n.securable})
-			learn(&audit.Event{Time: n.last, Outcome: audit.Success, Securable: n.securable})
+			learn(&audit.Event{Time: n.First, Outcome: audit.Success, Securable: n.securable})
+			learn(&audit.Event{Time: n.Last, Outcome: audit.Success, Securable: n.securable})
 		}
 	})
 }

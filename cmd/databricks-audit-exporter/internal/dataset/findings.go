@@ -7,8 +7,11 @@ import (
 	"path"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
+
+	"github.com/zeebo/xxh3"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/pass"
@@ -125,4 +128,29 @@ func readFindingsFile(ctx context.Context, file storedFile) (rows []table.Findin
 		return nil
 	})
 	return rows, err
+}
+
+// ArchiveVersion returns a text that changes whenever the events or the findings of the pass's archive do.
+func ArchiveVersion(ctx context.Context, p *pass.Pass) (string, error) {
+	period := table.Period{Since: p.Since.Time, Until: p.Until.Time}
+	var events []storedFile
+	for _, feed := range p.Feeds {
+		files, err := listParquet(ctx, feed.Source, period)
+		if err != nil {
+			return "", err
+		}
+		events = append(events, files...)
+	}
+	var addresses []string
+	for _, file := range events {
+		if address, ok := findingsAddress(file.location()); ok && !slices.Contains(addresses, address) {
+			addresses = append(addresses, address)
+		}
+	}
+	findings, err := listFindings(ctx, p, addresses, period)
+	var version uint64
+	for _, file := range slices.Concat(events, findings) {
+		version += xxh3.HashString(file.location() + file.object.Version) // A sum does not depend on the order of a listing.
+	}
+	return strconv.FormatUint(version, 16), err
 }

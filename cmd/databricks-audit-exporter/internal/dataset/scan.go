@@ -18,8 +18,8 @@ import (
 
 // Scan says which rows of a Dataset to read, and who takes them. Its functions are called one at a time.
 type Scan struct {
-	Conditions []table.Condition
-	Brief      bool // as in table.Query
+	table.Query // but for its Period, which is the Dataset's
+	Stage       *pipeline.Stage
 
 	Consume    func(*pipeline.Batch) error
 	DaysDone   func(before time.Time) error // optional; no earlier event is left
@@ -30,14 +30,15 @@ type Scan struct {
 type scan struct {
 	Scan
 	pass     *pass.Pass
-	query    table.Query
 	workers  sync.Pool
 	firstDay ingest.Day // that is still being read
 }
 
-// Read decodes the row groups on several cores, and takes their events through the pass's Stage, oldest day first.
+// Read decodes the row groups on several cores, and takes their events through the Stage, oldest day first.
 func (d *Dataset) Read(ctx context.Context, p *pass.Pass, what Scan) error {
-	s := &scan{Scan: what, pass: p, query: table.Query{Period: d.period, Conditions: what.Conditions, Brief: what.Brief}}
+	what.Period = d.period
+	what.Spare = make(chan []pipeline.Event, 4*d.readers)
+	s := &scan{Scan: what, pass: p}
 	return s.run(ctx, d)
 }
 
@@ -55,7 +56,7 @@ func (s *scan) run(ctx context.Context, d *Dataset) error {
 		for i, file := range d.files {
 			open := sync.OnceValues(func() (*table.Reader, error) { return file.open(ctx) })
 			for group, firstDay := range d.firstDays(i) {
-				if !s.query.Overlaps(file.spans[group]) {
+				if !s.Overlaps(file.spans[group]) {
 					continue
 				}
 				err := submit(func(emit func(batch) error) error {
@@ -108,7 +109,7 @@ func (s *scan) readGroup(ctx context.Context, file *parquetFile, open func() (*t
 ) error {
 	reader, err := open()
 	if err == nil {
-		err = reader.Events(group, s.query, visit)
+		err = reader.Events(group, s.Query, visit)
 	}
 	if !ingest.IsStale(err) {
 		return err
@@ -116,7 +117,7 @@ func (s *scan) readGroup(ctx context.Context, file *parquetFile, open func() (*t
 	return file.withLatest(ctx, func(latest storedFile) error {
 		reader, err := latest.open(ctx)
 		for i := 0; err == nil && i < len(reader.Spans()); i++ {
-			err = reader.Events(i, s.query, visit)
+			err = reader.Events(i, s.Query, visit)
 		}
 		return err
 	})
@@ -129,32 +130,47 @@ func (s *scan) prepare(events []pipeline.Event) []pipeline.Event {
 	if config.Ignore != nil {
 		events = slices.DeleteFunc(events, func(e pipeline.Event) bool { return config.Ignore(&e.Event) })
 	}
-	if s.Brief {
-		return events
-	}
 	worker, ok := s.workers.Get().(*pipeline.Worker)
 	if !ok {
-		worker = pipeline.NewWorker(config.Classes, s.pass.Stage.Rules())
+		worker = pipeline.NewWorker(config.Classes, s.Stage.Rules())
 	}
 	defer s.workers.Put(worker)
-	var logged audit.Event
+	var previous identity
+	var class string
 	for i := range events {
 		e := &events[i]
-		e.Kind = worker.KindOf(e.Service, e.Action)
-		logged = e.Event
-		logged.Securable = audit.Securable{}
-		logged.MoreSecurables = nil
-		worker.InterpretAs(&logged, e.Kind.Meaning)
-		e.UserClass = logged.UserClass // The classes are those of today's config.
-		worker.Match(e)
+		// Rows are sorted by their actor, so most have the class of the one before.
+		if who := identityOf(&e.Event); i == 0 || who != previous {
+			previous, class = who, classOf(e.Event, worker)
+		}
+		e.UserClass = class
+		if !s.Brief {
+			e.Kind = worker.KindOf(e.Service, e.Action)
+			worker.Match(e)
+		}
 	}
 	return events
+}
+
+// identity is all that a stored event's user class follows from.
+type identity struct{ email, subject, runBy, runAs, resourceType, storedClass string }
+
+func identityOf(e *audit.Event) identity {
+	return identity{e.Email, e.Subject, e.RunBy, e.RunAs, e.ActingResourceType, e.UserClass}
+}
+
+// classOf returns a stored event's user class under today's config.
+func classOf(e audit.Event, worker *pipeline.Worker) string {
+	e.Securable = audit.Securable{}
+	e.MoreSecurables = nil
+	worker.InterpretAs(&e, worker.KindOf(e.Service, e.Action).Meaning)
+	return e.UserClass
 }
 
 func (s *scan) consume(b batch) error {
 	if b.firstDay > s.firstDay {
 		s.firstDay = b.firstDay
-		s.pass.Stage.Seen.DropBefore(b.firstDay) // A repeat has the time of its original.
+		s.Stage.Seen.DropBefore(b.firstDay) // A repeat has the time of its original.
 		if s.DaysDone != nil {
 			if err := s.DaysDone(b.firstDay.Start()); err != nil {
 				return err
@@ -162,9 +178,29 @@ func (s *scan) consume(b batch) error {
 		}
 	}
 	processed := pipeline.Batch{Accepted: make([]*pipeline.Event, 0, len(b.events))}
-	if err := s.pass.Stage.Process(b.events, &processed); err != nil {
+	if err := s.Stage.Process(b.events, &processed); err != nil {
 		return err
 	}
 	s.pass.Watch(&processed)
-	return s.Consume(&processed)
+	err := s.Consume(&processed)
+	select {
+	case s.Spare <- b.events:
+	default:
+	}
+	return err
+}
+
+// Values visits the values of some columns, one at a time and with repeats. It reads little more than the files' dictionaries.
+func (d *Dataset) Values(ctx context.Context, p *pass.Pass, paths []table.Path, visit func(table.Path, string)) error {
+	var mu sync.Mutex
+	noRow := table.Condition{}
+	for _, path := range paths {
+		noRow[path] = func(value string) bool {
+			mu.Lock()
+			defer mu.Unlock()
+			visit(path, value)
+			return false
+		}
+	}
+	return d.Read(ctx, p, Scan{Query: table.Query{Conditions: []table.Condition{noRow}}, Stage: p.Stage, Unreadable: func(error) {}})
 }

@@ -12,8 +12,6 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/pass"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/selection"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/command"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/detect"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/files"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/privacy"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/settings"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/table"
@@ -21,7 +19,7 @@ import (
 
 // Events writes the events that pass the filters, in time order.
 func Events(ctx context.Context, env command.Env) error {
-	format, err := chooseFormat(env, "table", "jsonl", "csv", "parquet")
+	format, err := pass.ChooseFormat(env, "table", "jsonl", "csv", "parquet")
 	if err != nil {
 		return err
 	}
@@ -37,18 +35,14 @@ func Events(ctx context.Context, env command.Env) error {
 	case format == "parquet" && toStdout && pass.IsTerminal(env.Stdout):
 		return settings.FlagError("output", errors.New("a terminal cannot show Parquet; name a file or a folder"))
 	}
-	var rules *detect.Rules
-	if filter.OfRule() {
-		rules = env.File.Rules
-	}
-	return pass.Run(ctx, env, rules, func(p *pass.Pass) error {
+	return pass.Run(ctx, env, filter.Rules(env), func(p *pass.Pass) error {
 		opts := selection.Options{Filter: filter, LateNames: true, Brief: format == "table"}
 		if format != "parquet" {
-			return files.WriteTo(path, env.Stdout, func(out io.Writer) error { return writeText(ctx, p, opts, format, out) })
+			return p.WriteOutput(func(out io.Writer) error { return writeText(ctx, p, opts, format, out) })
 		}
 		provenance := table.NewProvenance(env.LogParams, policy)
 		if toStdout {
-			return files.WriteTo(path, env.Stdout, func(out io.Writer) error {
+			return p.WriteOutput(func(out io.Writer) error {
 				writer := table.NewParquet(out, provenance)
 				if err := writeRows(ctx, p, opts, writer.Write); err != nil {
 					return err
@@ -61,7 +55,7 @@ func Events(ctx context.Context, env command.Env) error {
 		if err != nil {
 			return err
 		}
-		return export.Finish(writeRows(ctx, p, opts, export.Write))
+		return export.Finish(p.KeepFileIfNothingWasRead(writeRows(ctx, p, opts, export.Write)))
 	})
 }
 
@@ -145,7 +139,6 @@ func convertPages[T any](ctx context.Context, p *pass.Pass, opts selection.Optio
 		if err := selection.Select(ctx, p, opts); err != nil || pages > 0 {
 			return err
 		}
-		p.Note("no event matches")
 		return opts.Page(&selection.Page{})
 	}
 	return ordered.Run(ctx, workers(), plan, write)

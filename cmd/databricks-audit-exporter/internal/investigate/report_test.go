@@ -47,6 +47,10 @@ func (f figures) count(e simulate.Event, securable string) {
 		_ = json.Unmarshal([]byte(param(e, "changes")), &changes)
 		c := changes[0]
 		f[fmt.Sprint("grant ", actor, len(c.Add) > 0, slices.Concat(c.Add, c.Remove), securable, c.Principal)]++
+	case "addPrincipalToGroup":
+		f[fmt.Sprint("grant ", actor, true, []string{"member"}, param(e, "targetGroupName"), param(e, "targetUserName"))]++
+	case "setAdmin":
+		f[fmt.Sprint("grant ", actor, true, []string{"admin"}, e.Workspace, param(e, "targetUserName"))]++
 	case "deltaSharingQueriedTable":
 		var sizes map[string]string
 		if json.Unmarshal([]byte(e.Result), &sizes) != nil {

@@ -150,9 +150,15 @@ func (m *messages) drawProgress(activity string, status ingest.Status) {
 	for _, source := range status.Sources {
 		pending += int64(source.Pending)
 	}
+	m.draw(fmt.Sprintf("%s %s, %s files to go", text.Count(m.records.Load()), activity, text.Count(pending)))
+}
+
+func (m *messages) draw(line string) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.progress = true
-	line := fmt.Sprintf("%s %s, %s files to go", text.Count(m.records.Load()), activity, text.Count(pending))
-	_, _ = fmt.Fprintf(m.out, "\r%-70s", line)
+	m.clearProgress()
+	if line != "" && IsTerminal(m.out) {
+		m.progress = true
+		_, _ = fmt.Fprint(m.out, line)
+	}
 }

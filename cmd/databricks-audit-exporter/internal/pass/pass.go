@@ -28,6 +28,9 @@ type Pass struct {
 	Status   ingest.Status
 	messages *messages
 	reached  time.Time // Some batch has had no event before this.
+
+	hasEvents     bool // Some record was an event, though perhaps not of the period.
+	sourceIsWrong bool
 }
 
 // Run opens the sources and calls run. rules is nil if the command needs no findings. It returns
@@ -70,6 +73,14 @@ func (p *Pass) Open(ctx context.Context, narrowing ingest.Narrowing) ([]ingest.F
 	return feeds, nil
 }
 
+// SourceNames returns the names of the sources, which hold no credentials.
+func (p *Pass) SourceNames() (names []string) {
+	for _, feed := range p.Feeds {
+		names = append(names, feed.Source.Name())
+	}
+	return names
+}
+
 // IsMetered reports whether reading the feed costs money, as a SQL warehouse does.
 func IsMetered(feed ingest.Feed) bool {
 	_, metered := feed.Source.(ingest.Estimator)
@@ -96,6 +107,7 @@ func (p *Pass) Read(ctx context.Context, sink pipeline.Sink) (err error) {
 		return err
 	}
 	p.messages.summarise(p.Status)
+	p.sourceIsWrong = !p.hasEvents && (p.messages.incomplete() || !p.holdsAnything(ctx))
 	return nil
 }
 
@@ -117,6 +129,7 @@ func (p *Pass) ReadAside(ctx context.Context, stage *pipeline.Stage, feeds []ing
 // Watch counts a batch for the progress line, and says if the rules have run out of memory.
 func (p *Pass) Watch(b *pipeline.Batch) {
 	p.messages.countRecords(b)
+	p.hasEvents = p.hasEvents || len(b.Accepted)+b.Duplicates+b.Filtered > 0
 	if b.Evictions.Windows > 0 {
 		p.Caveat("there are too many actors to keep every detection window, so findings and their events may be missing; read a shorter period")
 	}
@@ -158,20 +171,14 @@ func (p *Pass) announceCost(ctx context.Context) {
 // Note prints one line on standard error.
 func (p *Pass) Note(line string) { p.messages.note(line) }
 
+// Progress shows a line on a terminal, until the next message takes its place. An empty one clears it.
+func (p *Pass) Progress(line string) { p.messages.draw(line) }
+
 // Caveat is Note for something that limits the answer. Each is said once, and a report repeats it.
 func (p *Pass) Caveat(line string) { p.messages.caveat(line) }
 
-// Caveats returns the lines given to Caveat.
-func (p *Pass) Caveats() []string { return p.messages.caveats }
-
 // CouldNotRead reports a file that the command read by itself, and makes the result incomplete.
 func (p *Pass) CouldNotRead(err error) { p.messages.couldNotRead(err) }
-
-// Rejected returns how many records were rejected.
-func (p *Pass) Rejected() int64 { return p.messages.rejected }
-
-// Unreadable returns how many sources and objects could not be read.
-func (p *Pass) Unreadable() int { return p.messages.unreadable }
 
 // watchedSink lets the Pass see each batch.
 type watchedSink struct {

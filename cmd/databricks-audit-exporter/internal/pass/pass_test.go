@@ -89,7 +89,7 @@ func TestEachKindOfEvictionIsNamedOnce(t *testing.T) {
 		for range 3 {
 			p.Watch(&pipeline.Batch{Results: detect.Results{Evictions: detect.Evictions{Windows: 1, Histories: 1}}})
 		}
-		Equal(t, "caveats for the report", len(p.Caveats()), 2)
+		Equal(t, "caveats for the report", len(p.Limits().Notes), 2)
 		return nil
 	}))
 	Equal(t, "warnings", strings.Count(messages.String(), "may be missing"), 2)

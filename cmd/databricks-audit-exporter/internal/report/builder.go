@@ -8,116 +8,117 @@ import (
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/selection"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/sheet"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/spill"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/detect"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/memo"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/origin"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/page"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/privacy"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/table"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
 
-// Builder takes events in any order. It counts under real names, and redacts each row when it makes it.
-type Builder struct {
+// The first field of a key in builder.sums says which list it is for. The comments give the other fields.
+const (
+	ofAction    = "a" // action, service
+	ofUser      = "u" // actor, class
+	ofSecurable = "s" // name, type
+	ofTarget    = "t" // name, type
+	ofAccess    = "x" // securable, type, actor, run by, run as, operation, client
+	ofOrigin    = "o" // actor, run by, run as, address, user agent
+	ofFindings  = "f" // rule, severity, actor, target's type, target, address
+)
+
+// builder takes events in any order. It counts under real names, and redacts each row when it makes it.
+type builder struct {
 	report Report
 	filter *selection.Filter
 	policy *privacy.Policy
+	rules  *detect.Rules
 	limit  int
 
-	copies  map[string]string // one copy of each string that is kept
-	members []audit.Securable // of the event in hand
+	members            []audit.Securable // of the event in hand
+	clients            origin.Clients
+	changesPermissions func(action string) bool
 
-	minutes                             map[int64]*page.Bucket
-	actions, users, securables, targets tallies
-	access                              map[accessKey]*Access
-	sharing                             map[string]*Sharing
-	origins                             map[originKey]*Origin // nil unless the filter asks for them
+	span    table.Span
+	minutes map[int64]*page.Bucket
+	sums    spill.Sums
+	sharing map[string]*Sharing
 
-	timeline           *topRows[Entry] // nil unless the filter asks for it
-	denials, lifecycle topRows[Entry]
-	grants             topRows[Grant]
-	findings           findingLists
-	excepted           map[*detect.Exception]int64
+	timeline, denials, lifecycle latest[Entry]
+	grants                       latest[Grant]
+	findings                     findingLists
+	excepted                     map[*detect.Exception]int64
 }
 
-type (
-	tallyKey struct{ name, kind string }
-	tallies  map[tallyKey]*Tally
-
-	accessKey struct {
-		Identity
-		securable, kind string
+// newBuilder returns a builder for the events that pass the filter. Its lists have at most limit rows.
+func newBuilder(filter *selection.Filter, policy *privacy.Policy, rules *detect.Rules, limit int) *builder {
+	return &builder{
+		report:             Report{Generated: time.Now().UTC().Truncate(time.Second)},
+		filter:             filter,
+		policy:             policy,
+		rules:              rules,
+		limit:              limit,
+		changesPermissions: memo.Predicate(audit.MayChangePermissions),
+		minutes:            map[int64]*page.Bucket{},
+		sharing:            map[string]*Sharing{},
+		timeline:           newLatest[Entry](limit),
+		denials:            newLatest[Entry](limit),
+		lifecycle:          newLatest[Entry](limit),
+		grants:             newLatest[Grant](limit),
+		findings:           newFindingLists(limit),
+		excepted:           map[*detect.Exception]int64{},
 	}
-)
-
-// NewBuilder returns a Builder for the events that pass the filter. Its lists have at most limit rows.
-func NewBuilder(filter *selection.Filter, policy *privacy.Policy, limit int) *Builder {
-	b := &Builder{
-		report:     Report{Generated: time.Now().UTC().Truncate(time.Second)},
-		filter:     filter,
-		policy:     policy,
-		limit:      limit,
-		copies:     map[string]string{},
-		minutes:    map[int64]*page.Bucket{},
-		actions:    tallies{},
-		users:      tallies{},
-		securables: tallies{},
-		targets:    tallies{},
-		access:     map[accessKey]*Access{},
-		sharing:    map[string]*Sharing{},
-		findings:   newFindingLists(),
-		excepted:   map[*detect.Exception]int64{},
-	}
-	if filter.OfIdentity() || filter.OfSecurable() {
-		b.timeline = &topRows[Entry]{}
-	}
-	if filter.OfIdentity() {
-		b.origins = map[originKey]*Origin{}
-	}
-	return b
 }
 
-// Events adds events. It never fails.
-func (b *Builder) Events(events []*pipeline.Event) error {
+// hasTimeline reports whether the filter is narrow enough for a list of its events to tell something.
+func (b *builder) hasTimeline() bool {
+	return b.filter.OfIdentity() || b.filter.OfSecurable() || b.filter.OfRule()
+}
+
+func (b *builder) hasOrigins() bool { return b.filter.OfIdentity() || b.filter.OfRule() }
+
+func (b *builder) addEvents(events []*pipeline.Event) error {
 	for _, e := range events {
 		b.add(&e.Event)
 	}
-	return nil
+	return b.sums.Err()
 }
 
-func (b *Builder) add(e *audit.Event) {
+func (b *builder) add(e *audit.Event) {
 	who := identityOf(e)
 	b.count(e)
-	b.tally(b.actions, tallyKey{e.Action, e.Service}, e, func() string { return e.Action })
-	b.addUser(who.Actor, e)
+	b.tally(e, ofAction, e.Action, e.Service)
+	b.tally(e, ofUser, who.Actor, e.UserClass)
 	b.members = b.filter.AppendSecurables(b.members[:0], e)
 	for i := range b.members {
 		b.addSecurable(&b.members[i], who, e)
 	}
-	if b.timeline != nil {
+	if b.hasTimeline() {
 		b.addEntry(b.timeline, e)
 		b.addTarget(e)
 	}
-	if b.origins != nil {
+	if b.hasOrigins() {
 		b.addOrigin(who, e)
 	}
 	if e.Outcome == audit.Denied {
-		b.addEntry(&b.denials, e)
+		b.addEntry(b.denials, e)
 	}
-	switch e.Securable.Operation {
-	case audit.Create, audit.Delete:
-		b.addEntry(&b.lifecycle, e)
-	case audit.Grant:
+	if operation := e.Securable.Operation; operation == audit.Create || operation == audit.Delete {
+		b.addEntry(b.lifecycle, e)
+	}
+	if b.changesPermissions(e.Action) && e.PermissionChanges() != nil {
 		b.addGrants(b.policy.Apply(e))
 	}
-	// In a proxy call, this account's own user reads someone else's share.
-	if text.HasPrefixFold(e.Action, "deltaSharing") && !text.HasPrefixFold(e.Action, "deltaSharingProxy") {
+	if isSharing(e.Action) {
 		b.addSharing(e)
 	}
 }
 
-// Finding adds a finding.
-func (b *Builder) Finding(f selection.Finding) { b.findings.add(f, b.limit) }
-
-func (b *Builder) count(e *audit.Event) {
+func (b *builder) count(e *audit.Event) {
 	r := &b.report
 	r.Events++
 	switch e.Outcome {
@@ -130,7 +131,7 @@ func (b *Builder) count(e *audit.Event) {
 		r.Future++
 		return
 	}
-	widen(&r.First, &r.Last, e.Time)
+	b.span.Widen(e.Time)
 	minute := e.Time.Unix() / 60
 	bucket := b.minutes[minute]
 	if bucket == nil {
@@ -140,115 +141,84 @@ func (b *Builder) count(e *audit.Event) {
 	bucket.Add(e.Outcome)
 }
 
-// tally counts the event under key. shownName is called only for a new row.
-func (b *Builder) tally(into tallies, key tallyKey, e *audit.Event, shownName func() string) *Tally {
-	t := into[key]
-	if t == nil {
-		t = &Tally{Name: b.intern(shownName()), Kind: b.intern(key.kind)}
-		into[tallyKey{b.intern(key.name), t.Kind}] = t
-	}
-	t.Count++
+// tally counts the event under a key.
+func (b *builder) tally(e *audit.Event, key ...string) *spill.Sum {
+	sum := b.sums.At(key...)
+	sum.Add(e.Time)
 	if e.Outcome == audit.Denied {
-		t.Denied++
+		sum.Denied++
 	}
-	return t
+	return sum
 }
 
-func (b *Builder) addUser(actor string, e *audit.Event) {
-	t := b.tally(b.users, tallyKey{name: actor}, e, func() string { return b.shownActor(actor) })
-	// A failed login has no class, yet it is the same person's. Of two classes, the order of reading must not pick one.
-	if e.UserClass != t.Kind && (t.Kind == "" || t.Kind == audit.Unknown || e.UserClass != audit.Unknown && e.UserClass < t.Kind) {
-		t.Kind = b.intern(e.UserClass)
-	}
-}
-
-func (b *Builder) addSecurable(s *audit.Securable, who Identity, e *audit.Event) {
-	if name := securableName(s); name != "" {
-		b.tally(b.securables, tallyKey{name, kindOf(s, e.Action)}, e, func() string { return b.shownSecurable(s) })
+func (b *builder) addSecurable(s *audit.Securable, who Identity, e *audit.Event) {
+	name := sheet.SecurableName(s)
+	if name != "" {
+		b.tally(e, ofSecurable, name, kindOf(s, e.Action))
 	}
 	if e.Outcome == audit.Success && (s.Operation == audit.ReadData || s.Operation == audit.WriteData) {
-		b.addAccess(s, who, e.Time)
+		b.tally(e, ofAccess, name, s.Type, who.Actor, who.RunBy, who.RunAs, s.Operation, b.clients.Of(e.UserAgent))
 	}
 }
 
-func (b *Builder) addAccess(s *audit.Securable, who Identity, at time.Time) {
-	name := securableName(s)
-	a := b.access[accessKey{who, name, s.Type}]
-	if a == nil {
-		a = &Access{Securable: cmp.Or(b.shownSecurable(s), notNamed), Type: b.intern(s.Type), Identity: b.shownIdentity(who)}
-		b.access[accessKey{b.internIdentity(who), b.intern(name), a.Type}] = a
+// addTarget redacts the name at once, because the event says which of its words are identities.
+func (b *builder) addTarget(e *audit.Event) {
+	if e.Target.Name == "" {
+		return
 	}
-	widen(&a.First, &a.Last, at)
-	if s.Operation == audit.ReadData {
-		a.Reads++
-	} else {
-		a.Writes++
+	if sum := b.tally(e, ofTarget, sheet.Shorten(e.Target.Name), e.Target.Type); sum.Count == 1 {
+		sum.Note = strings.Clone(sheet.Shorten(b.policy.Apply(e).Target.Name))
 	}
 }
 
-func (b *Builder) addTarget(e *audit.Event) {
-	if e.Target.Name != "" {
-		key := tallyKey{shorten(e.Target.Name), e.Target.Type}
-		b.tally(b.targets, key, e, func() string { return shorten(b.policy.Apply(e).Target.Name) })
+func (b *builder) addOrigin(who Identity, e *audit.Event) {
+	address := sheet.Shorten(e.ClientAddress())
+	if address == "" && e.UserAgent == "" {
+		return
+	}
+	if !b.filter.OfAddress() && origin.IsPrivate(address) {
+		address = origin.Private
+	}
+	if sum := b.tally(e, ofOrigin, who.Actor, who.RunBy, who.RunAs, address, sheet.Shorten(e.UserAgent)); sum.Count == 1 {
+		sum.Note = strings.Clone(text.Shorten(b.policy.Apply(e).UserAgent, longestClient))
 	}
 }
 
-func (b *Builder) addEntry(list *topRows[Entry], e *audit.Event) {
-	list.add(rankOf(e), b.limit, func() Entry {
-		securable := b.shownSecurable(&b.members[0])
+func (b *builder) addEntry(list latest[Entry], e *audit.Event) {
+	list.add(rankOf(e), func() Entry {
+		securable := b.policy.SecurableName(b.members[0].Type, sheet.SecurableName(&b.members[0]))
 		shown := b.policy.Apply(e)
 		return Entry{
 			Time:       e.Time,
-			Identity:   b.actingIdentity(shown),
-			Service:    b.intern(shown.Service),
-			Action:     b.intern(shown.Action),
-			Securable:  securable,
-			TargetType: b.intern(shown.Target.Type),
-			Target:     strings.Clone(shorten(shown.Target.Name)),
-			Outcome:    b.intern(shown.Outcome),
-			Workspace:  b.intern(shown.Workspace),
+			Identity:   actingIdentity(shown),
+			Service:    strings.Clone(shown.Service),
+			Action:     strings.Clone(shown.Action),
+			Securable:  strings.Clone(securable),
+			TargetType: strings.Clone(shown.Target.Type),
+			Target:     strings.Clone(sheet.Shorten(shown.Target.Name)),
+			Token:      strings.Clone(sheet.Shorten(shown.TokenID)),
+			Outcome:    strings.Clone(shown.Outcome),
+			Workspace:  strings.Clone(shown.Workspace),
 			Address:    strings.Clone(text.Shorten(shown.Address, longestAddress)),
 		}
 	})
 }
 
-// addGrants adds a row for each principal whose privileges the event changes.
-func (b *Builder) addGrants(shown *audit.Event) {
+func (b *builder) addGrants(shown *audit.Event) {
 	position := rankOf(shown)
-	add := func(change, principal string, privileges []string) {
-		position.index++
-		b.grants.add(position, b.limit, func() Grant {
-			return Grant{
-				Time:       shown.Time,
-				Identity:   b.actingIdentity(shown),
-				Change:     change,
-				Privileges: privileges,
-				Type:       b.intern(shown.Securable.Type),
-				Securable:  b.intern(securableName(&shown.Securable)),
-				Principal:  principal,
-				Outcome:    b.intern(shown.Outcome),
-			}
-		})
-	}
-	for _, c := range shown.Changes() {
-		if len(c.Add) > 0 {
-			add("grant", c.Principal, c.Add)
-		}
-		if len(c.Remove) > 0 {
-			add("revoke", c.Principal, c.Remove)
-		}
-	}
-	if position.index == 0 {
-		add(audit.Unknown, "", []string{})
+	for i, c := range shown.PermissionChanges() {
+		position.index = i
+		b.grants.add(position, func() Grant { return newGrant(shown, c) })
 	}
 }
 
-func (b *Builder) addSharing(e *audit.Event) {
-	name := shorten(cmp.Or(e.Params.Get("recipient_name"), e.Actor))
+func (b *builder) addSharing(e *audit.Event) {
+	name := sheet.Shorten(cmp.Or(e.Params.Get("recipient_name"), e.Actor))
 	s := b.sharing[name]
 	if s == nil {
+		name = strings.Clone(name)
 		s = &Sharing{Recipient: b.shownActor(name)}
-		b.sharing[b.intern(name)] = s
+		b.sharing[name] = s
 	}
 	switch {
 	case e.Outcome == audit.Denied || e.Outcome == audit.Error:

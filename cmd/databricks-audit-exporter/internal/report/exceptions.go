@@ -2,18 +2,17 @@ package report
 
 import (
 	"slices"
-	"strconv"
 	"strings"
 
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/sheet"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/detect"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
 
-// Excepted counts an event that x has left out.
-func (b *Builder) Excepted(x *detect.Exception) { b.excepted[x]++ }
+// countExcepted counts an event that x has left out.
+func (b *builder) countExcepted(x *detect.Exception) { b.excepted[x]++ }
 
-// Exceptions returns a row for each of the config's exceptions.
-func (b *Builder) Exceptions(all []*detect.Exception) (rows []Exception) {
+// exceptions returns a row for each of the config's exceptions.
+func (b *builder) exceptions(all []*detect.Exception) (rows []Exception) {
 	for i, x := range all {
 		rows = append(rows, Exception{
 			Number: i + 1,
@@ -28,7 +27,7 @@ func (b *Builder) Exceptions(all []*detect.Exception) (rows []Exception) {
 }
 
 // shownException redacts the names and addresses in an exception, as those in the filters are.
-func (b *Builder) shownException(x detect.Exception) *detect.Exception {
+func (b *builder) shownException(x detect.Exception) *detect.Exception {
 	redact := func(values []string, show func(string) string) []string {
 		values = slices.Clone(values)
 		for i, value := range values {
@@ -42,7 +41,7 @@ func (b *Builder) shownException(x detect.Exception) *detect.Exception {
 	return &x
 }
 
-func (x Exception) cells() []string {
+func (x Exception) cells() sheet.Row {
 	var notes []string
 	if x.Ended {
 		notes = append(notes, "has ended")
@@ -50,5 +49,8 @@ func (x Exception) cells() []string {
 	if x.Events == 0 {
 		notes = append(notes, "matches nothing")
 	}
-	return []string{strconv.Itoa(x.Number), text.Count(x.Events), strings.Join(notes, ", "), strings.Join(x.Rules, ", "), x.Covers, x.Reason}
+	return sheet.Row{
+		sheet.Count(int64(x.Number)), sheet.Count(x.Events), sheet.Text(strings.Join(notes, ", ")),
+		sheet.Text(strings.Join(x.Rules, ", ")), sheet.Text(x.Covers), sheet.Text(x.Reason),
+	}
 }

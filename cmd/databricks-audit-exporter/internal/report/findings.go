@@ -2,21 +2,25 @@ package report
 
 import (
 	"cmp"
+	"encoding/json"
+	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/zeebo/xxh3"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/selection"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/sheet"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/spill"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/detect"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/table"
 )
 
-// findingLists holds the findings one by one, in groups, by actor and by rule. Findings come redacted.
+// findingLists holds the findings one by one, by actor and by rule. Findings come redacted.
 type findingLists struct {
-	all     topRows[Finding]
-	groups  map[groupKey]*FindingGroup
+	all     latest[Finding]
 	byActor map[string]*ActorFindings
-	byRule  tallies
+	byRule  map[[2]string]*Tally // by rule and severity
 }
 
 // groupKey says which findings are repeats of each other.
@@ -27,72 +31,108 @@ type groupKey struct {
 	address string       // for a finding without an actor
 }
 
-func newFindingLists() findingLists {
-	return findingLists{groups: map[groupKey]*FindingGroup{}, byActor: map[string]*ActorFindings{}, byRule: tallies{}}
+func newFindingLists(limit int) findingLists {
+	return findingLists{all: newLatest[Finding](limit), byActor: map[string]*ActorFindings{}, byRule: map[[2]string]*Tally{}}
 }
 
 // severityRank is 0 for the gravest severity.
 func severityRank(severity string) int { return slices.Index(detect.Severities(), severity) }
 
-func (l *findingLists) add(f selection.Finding, limit int) {
+func groupOf(x detect.Explanation) groupKey {
+	key := groupKey{rule: x.Rule, severity: x.Severity, actor: sheet.FoldActor(x.Actor)}
+	if severityRank(x.Severity) <= severityRank("high") {
+		key.target = x.Target
+	}
+	if key.actor == "" {
+		key.address = x.Address
+	}
+	return key
+}
+
+func (b *builder) addFinding(f table.Finding) {
 	position := rank{priority: severityRank(f.Severity), micros: f.Time.UnixMicro(), fingerprint: xxh3.HashString(f.ID)}
-	l.all.add(position, limit, func() Finding {
-		return Finding{
-			Time:       f.Time,
-			Rule:       f.Rule,
-			Severity:   f.Severity,
-			Actor:      cmp.Or(shorten(f.Actor), unidentified),
-			Summary:    f.Sentence,
-			ID:         f.ID,
-			Address:    shorten(f.Address),
-			TargetType: f.Target.Type,
-			Target:     shorten(f.Target.Name),
-			Technique:  f.Technique,
-			Evidence:   f.EvidenceFlags(),
+	b.findings.all.add(position, func() Finding { return b.rowOf(f.Explanation) })
+	b.addToGroup(f.Explanation)
+	b.findings.addToRule(f)
+	if f.Actor != "" {
+		b.findings.addToActor(f, sheet.FoldActor(f.Actor))
+	}
+}
+
+func (b *builder) rowOf(x detect.Explanation) Finding {
+	f := Finding{
+		Time:       x.Time,
+		Rule:       x.Rule,
+		Severity:   x.Severity,
+		Actor:      cmp.Or(sheet.Shorten(x.Actor), unidentified),
+		Summary:    x.Sentence,
+		ID:         x.ID,
+		Address:    sheet.Shorten(x.Address),
+		TargetType: x.Target.Type,
+		Target:     sheet.Shorten(x.Target.Name),
+		Technique:  x.Technique,
+		Evidence:   x.EvidenceFlags(),
+		Arguments:  x.Evidence,
+		group:      groupOf(x),
+	}
+	// An archive may hold findings of a rule that is gone.
+	for _, rule := range b.rules.All() {
+		if rule.ID == x.Rule {
+			f.Check, f.Innocent = rule.Check, rule.Innocent
 		}
+	}
+	return f
+}
+
+func (f Finding) links() []sheet.Link {
+	target := sheet.Target(f.TargetType, f.Target)
+	if slices.Contains([]string{"catalog", "schema", "table", "volume", "model", "function", "share", "recipient", "external_location"}, f.TargetType) {
+		target = sheet.Securable(f.Target)
+	}
+	return slices.Concat(sheet.Users(f.Actor), sheet.Address(f.Address).Links, []sheet.Link{target})
+}
+
+// addToGroup keeps the group's latest finding as the note of its sum. The sentence comes first, and decides a tie.
+func (b *builder) addToGroup(x detect.Explanation) {
+	key := groupOf(x)
+	x.EventIDs = nil
+	encoded, _ := json.Marshal(x) // Only a time after the year 9999 could fail, and such an event is rejected.
+	one := spill.Sum{Note: x.Sentence + "\n" + string(encoded)}
+	one.Add(x.Time)
+	b.sums.At(ofFindings, key.rule, key.severity, key.actor, key.target.Type, key.target.Name, key.address).Merge(one)
+}
+
+func (l *lists) takeGroup(fields []string, sum spill.Sum) error {
+	var x detect.Explanation
+	if err := json.Unmarshal([]byte(sum.Note[strings.LastIndexByte(sum.Note, '\n')+1:]), &x); err != nil {
+		return fmt.Errorf("a finding did not survive sorting: %w", err)
+	}
+	l.groups.add(&FindingGroup{
+		Rule: x.Rule, Severity: x.Severity, Actor: cmp.Or(fields[2], unidentified),
+		Count: sum.Count, First: sum.First, Last: sum.Last, Summary: x.Sentence, latest: l.rowOf(x),
 	})
-	actor := foldActor(f.Actor)
-	l.addToGroup(f, actor)
-	l.addToRule(f)
-	if actor != "" {
-		l.addToActor(f, actor)
-	}
+	return nil
 }
 
-func (l *findingLists) addToGroup(f selection.Finding, actor string) {
-	key := groupKey{rule: f.Rule, severity: f.Severity, actor: actor}
-	if severityRank(f.Severity) <= severityRank("high") {
-		key.target = f.Target
-	}
-	if actor == "" {
-		key.address = f.Address
-	}
-	g := l.groups[key]
-	if g == nil {
-		g = &FindingGroup{Rule: f.Rule, Severity: f.Severity, Actor: cmp.Or(actor, unidentified)}
-		l.groups[key] = g
-	}
-	if f.Time.After(g.Last) || f.Time.Equal(g.Last) && f.Sentence > g.Summary {
-		g.Summary = f.Sentence
-	}
-	g.Count++
-	widen(&g.First, &g.Last, f.Time)
+func compareGroups(x, y *FindingGroup) int {
+	return cmp.Or(cmp.Compare(severityRank(x.Severity), severityRank(y.Severity)), y.Last.Compare(x.Last),
+		cmp.Compare(x.Rule, y.Rule), cmp.Compare(x.Actor, y.Actor), cmp.Compare(x.Summary, y.Summary))
 }
 
-func (l *findingLists) addToRule(f selection.Finding) {
-	key := tallyKey{f.Rule, f.Severity}
+func (l *findingLists) addToRule(f table.Finding) {
+	key := [2]string{f.Rule, f.Severity}
 	t := l.byRule[key]
 	if t == nil {
 		t = &Tally{Name: f.Rule, Kind: f.Severity}
 		l.byRule[key] = t
 	}
 	t.Count++
-	if f.Denied {
+	if f.Outcome == audit.Denied {
 		t.Denied++
 	}
 }
 
-func (l *findingLists) addToActor(f selection.Finding, actor string) {
+func (l *findingLists) addToActor(f table.Finding, actor string) {
 	a := l.byActor[actor]
 	if a == nil {
 		a = &ActorFindings{Actor: actor}
@@ -119,14 +159,10 @@ func (l *findingLists) addToActor(f selection.Finding, actor string) {
 func (a ActorFindings) counts() []int64 { return []int64{a.Critical, a.High, a.Medium, a.Low, a.Info} }
 
 func (l *findingLists) fill(r *Report, limit int) {
-	r.Findings = l.all.list(limit)
-	r.ByRule = top(l.byRule, len(l.byRule), compareTallies).Rows
-	r.FindingGroups = top(l.groups, limit, func(x, y *FindingGroup) int {
-		return cmp.Or(cmp.Compare(severityRank(x.Severity), severityRank(y.Severity)), y.Last.Compare(x.Last),
-			cmp.Compare(x.Rule, y.Rule), cmp.Compare(x.Actor, y.Actor), cmp.Compare(x.Summary, y.Summary))
-	})
+	r.Findings = l.all.list()
+	r.ByRule = topOf(l.byRule, len(l.byRule), compareTallies).Rows
 	// One grave finding outranks any number of lesser ones.
-	r.ByActor = top(l.byActor, limit, func(x, y *ActorFindings) int {
+	r.ByActor = topOf(l.byActor, limit, func(x, y *ActorFindings) int {
 		return cmp.Or(slices.Compare(y.counts(), x.counts()), cmp.Compare(x.Actor, y.Actor))
 	})
 }

@@ -2,44 +2,174 @@ package report
 
 import (
 	"cmp"
-	"maps"
+	"context"
 	"slices"
 	"time"
 
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/spill"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/origin"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/page"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/table"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
 
-// Report returns the report on what has been added.
-func (b *Builder) Report() *Report {
-	r := &b.report
-	b.activity()
-	r.Actions = top(b.actions, b.limit, compareTallies)
-	r.Users = top(b.users, b.limit, compareTallies)
-	r.Securables = top(b.securables, b.limit, compareTallies)
-	r.Access = top(b.access, b.limit, compareAccess)
-	r.Sharing = top(b.sharing, b.limit, compareSharing)
-	r.Denials = b.denials.list(b.limit)
-	r.Lifecycle = b.lifecycle.list(b.limit)
-	r.Grants = b.grants.list(b.limit)
-	if b.timeline != nil {
-		r.Timeline = new(b.timeline.list(b.limit))
-		r.Targets = new(top(b.targets, b.limit, compareTallies))
-	}
-	if b.origins != nil {
-		r.Addresses = new(top(b.origins, b.limit, compareOrigins))
-	}
-	b.findings.fill(r, b.limit)
-	return r
+// lists turns the builder's sums into rows. The sums come in the order of their keys, so those of one row follow each other.
+type lists struct {
+	*builder
+	actions, users, securables, targets *top[Tally]
+	access                              *top[Access]
+	origins                             *top[Origin]
+	groups                              *top[FindingGroup]
+
+	rowKey []string // of the user or the access in hand
+	user   *Tally
+	reader *Access
 }
 
-// top returns the first rows of a map, in the given order.
-func top[Key comparable, Row any](all map[Key]*Row, limit int, compare func(x, y *Row) int) List[Row] {
-	sorted := slices.SortedFunc(maps.Values(all), compare)
-	l := List[Row]{Total: int64(len(sorted)), Rows: []Row{}}
-	for _, r := range sorted[:min(limit, len(sorted))] {
-		l.Rows = append(l.Rows, *r)
+// finish returns the report on what has been added.
+func (b *builder) finish(ctx context.Context) (*Report, error) {
+	tallies := func() *top[Tally] { return newTop(b.limit, compareTallies) }
+	l := lists{
+		builder: b, actions: tallies(), users: tallies(), securables: tallies(), targets: tallies(),
+		access: newTop(b.limit, compareAccess), origins: newTop(b.limit, compareOrigins), groups: newTop(b.limit, compareGroups),
 	}
-	return l
+	if err := b.sums.Drain(ctx, l.take); err != nil {
+		return nil, err
+	}
+	l.endRow()
+
+	r := &b.report
+	b.activity()
+	r.Actions = l.actions.list()
+	r.Users = l.users.list()
+	r.Securables = l.securables.list()
+	r.Access = l.access.list()
+	r.Sharing = topOf(b.sharing, b.limit, compareSharing)
+	r.Denials = b.denials.list()
+	r.Lifecycle = b.lifecycle.list()
+	r.Grants = b.grants.list()
+	if b.hasTimeline() {
+		r.Timeline = new(b.timeline.list())
+		r.Targets = new(l.targets.list())
+	}
+	if b.hasOrigins() {
+		r.Addresses = new(l.origins.list())
+	}
+	r.FindingGroups = l.groups.list()
+	b.findings.fill(r, b.limit)
+	return r, nil
+}
+
+func (l *lists) take(key []string, sum spill.Sum) error {
+	list, fields := key[0], key[1:]
+	tally := func(name string) *Tally {
+		return &Tally{Name: name, Kind: fields[1], Count: sum.Count, Denied: sum.Denied}
+	}
+	switch list {
+	case ofAction:
+		l.actions.add(tally(fields[0]))
+	case ofSecurable:
+		l.securables.add(tally(l.policy.SecurableName(fields[1], fields[0])))
+	case ofTarget:
+		l.targets.add(tally(sum.Note))
+	case ofUser:
+		l.takeUser(key, sum)
+	case ofAccess:
+		l.takeAccess(key, sum)
+	case ofOrigin:
+		l.takeOrigin(fields, sum)
+	case ofFindings:
+		return l.takeGroup(fields, sum)
+	}
+	return nil
+}
+
+// startsRow ends the row in hand if key is another's, and reports whether it did.
+func (l *lists) startsRow(key []string) bool {
+	if slices.Equal(key, l.rowKey) {
+		return false
+	}
+	l.endRow()
+	l.rowKey = key
+	return true
+}
+
+func (l *lists) endRow() {
+	if l.user != nil {
+		l.users.add(l.user)
+	}
+	if l.reader != nil {
+		slices.Sort(l.reader.Clients)
+		l.access.add(l.reader)
+	}
+	l.user, l.reader = nil, nil
+}
+
+func (l *lists) takeUser(key []string, sum spill.Sum) {
+	actor, class := key[1], key[2]
+	if l.startsRow(key[:2]) {
+		l.user = &Tally{Name: l.shownActor(actor), Kind: class}
+	}
+	// A failed login has no class, yet it is the same person's.
+	if l.user.Kind == audit.Unknown {
+		l.user.Kind = class
+	}
+	l.user.Count += sum.Count
+	l.user.Denied += sum.Denied
+}
+
+func (l *lists) takeAccess(key []string, sum spill.Sum) {
+	const mostClients = 10
+	name, kind, who, operation, client := key[1], key[2], Identity{key[3], key[4], key[5]}, key[6], l.policy.Text(key[7])
+	if l.startsRow(key[:6]) {
+		l.reader = &Access{Securable: cmp.Or(l.policy.SecurableName(kind, name), notNamed), Type: kind, Identity: l.shownIdentity(who)}
+	}
+	a := l.reader
+	span := table.Span{First: a.First, Last: a.Last}
+	span.Widen(sum.First)
+	span.Widen(sum.Last)
+	a.First, a.Last = span.First, span.Last
+	if operation == audit.ReadData {
+		a.Reads += sum.Count
+	} else {
+		a.Writes += sum.Count
+	}
+	if client != "" && len(a.Clients) < mostClients && !slices.Contains(a.Clients, client) {
+		a.Clients = append(a.Clients, client)
+	}
+}
+
+func (l *lists) takeOrigin(fields []string, sum spill.Sum) {
+	who, address := Identity{fields[0], fields[1], fields[2]}, fields[3]
+	if address != origin.Private {
+		address = text.Shorten(l.policy.Address(address), longestAddress)
+	}
+	l.origins.add(&Origin{
+		Identity: l.shownIdentity(who), Address: address, Client: sum.Note, Events: sum.Count, Denied: sum.Denied, First: sum.First, Last: sum.Last,
+	})
+}
+
+// topOf returns the first rows of a map, in the given order.
+func topOf[Key comparable, Row any](all map[Key]*Row, limit int, compare func(x, y *Row) int) List[Row] {
+	rows := newTop(limit, compare)
+	for _, row := range all {
+		rows.add(row)
+	}
+	return rows.list()
+}
+
+// compareOrigins puts the rows with an address first, and of those the
+// one that appeared last, since a stolen credential shows as a new origin.
+func compareOrigins(x, y *Origin) int {
+	vagueness := func(o *Origin) int {
+		if o.Address == "" || o.Address == origin.Private {
+			return 1
+		}
+		return 0
+	}
+	return cmp.Or(cmp.Compare(vagueness(x), vagueness(y)), y.First.Compare(x.First),
+		cmp.Compare(x.Address, y.Address), cmp.Compare(x.Client, y.Client), compareIdentities(x.Identity, y.Identity))
 }
 
 func compareTallies(x, y *Tally) int {
@@ -60,9 +190,10 @@ func compareIdentities(x, y Identity) int {
 }
 
 // activity merges the minutes into the finest round step that gives a readable number of columns.
-func (b *Builder) activity() {
+func (b *builder) activity() {
 	const maxColumns, day = 130, 24 * 60
 	r := &b.report
+	r.First, r.Last = b.span.First, b.span.Last
 	r.Activity = []page.Bucket{}
 	if len(b.minutes) == 0 {
 		return

@@ -4,6 +4,7 @@ package report
 import (
 	"time"
 
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/pass"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/page"
 )
 
@@ -19,16 +20,13 @@ type Report struct {
 	First  time.Time `json:"first,omitzero"`
 	Last   time.Time `json:"last,omitzero"`
 
-	Rejected   int64 `json:"rejected_records"`
-	Unreadable int   `json:"unreadable"`
-	Future     int64 `json:"future_events"` // in the counts, but not in Activity, First or Last
-	// Notes say what else limits the answer.
-	Notes []string `json:"notes,omitempty"`
+	pass.Limits
+	Future int64 `json:"future_events"` // in the counts, but not in Activity, First or Last
 
 	StepSeconds int64         `json:"activity_step_seconds"`
 	Activity    []page.Bucket `json:"activity"`
 
-	// These are there only for a filter on a user, address, session, token or, but for Addresses, a securable.
+	// These are there only for a filter on a user, address, session, token, rule or, but for Addresses, a securable.
 	Timeline  *List[Entry]  `json:"timeline,omitempty"`
 	Targets   *List[Tally]  `json:"targets,omitempty"`
 	Addresses *List[Origin] `json:"addresses,omitempty"`
@@ -47,6 +45,9 @@ type Report struct {
 	ByActor       List[ActorFindings] `json:"findings_by_actor"`
 	ByRule        []Tally             `json:"findings_by_rule"`
 	Exceptions    []Exception         `json:"exceptions,omitempty"`
+
+	Command []string `json:"-"` // shows a finding's evidence, if its Arguments follow
+	ofToken bool
 }
 
 // List is cut when Total is above the number of Rows.
@@ -86,10 +87,11 @@ type Access struct {
 	Securable string `json:"securable"`
 	Type      string `json:"type"`
 	Identity
-	Reads  int64     `json:"reads"`
-	Writes int64     `json:"writes"`
-	First  time.Time `json:"first"`
-	Last   time.Time `json:"last"`
+	Clients []string  `json:"clients,omitempty"` // up to ten
+	Reads   int64     `json:"reads"`
+	Writes  int64     `json:"writes"`
+	First   time.Time `json:"first"`
+	Last    time.Time `json:"last"`
 }
 
 // Entry is one event.
@@ -101,21 +103,25 @@ type Entry struct {
 	Securable  string `json:"securable"`
 	TargetType string `json:"target_type,omitempty"`
 	Target     string `json:"target,omitempty"`
+	Token      string `json:"token_id,omitempty"`
 	Outcome    string `json:"outcome"`
 	Workspace  string `json:"workspace"`
 	Address    string `json:"address"`
 }
 
-// Grant is privileges given to or taken from one principal.
+// Grant is an audit.PermissionChange. Its securable may also be a job, a group or any other object.
 type Grant struct {
 	Time time.Time `json:"time"`
 	Identity
-	Change     string   `json:"change"` // grant, revoke, or unknown if the event does not say
+	Change     string   `json:"change"` // grant, revoke, deny, or unknown if the event does not say
 	Privileges []string `json:"privileges"`
 	Type       string   `json:"securable_type"`
 	Securable  string   `json:"securable"`
 	Principal  string   `json:"principal"`
 	Outcome    string   `json:"outcome"`
+
+	deed      string
+	inCatalog bool
 }
 
 // Sharing is one Delta Sharing recipient's use.
@@ -141,6 +147,11 @@ type Finding struct {
 	Target     string `json:"target,omitempty"`
 	Technique  string `json:"technique,omitempty"`
 	Evidence   string `json:"evidence"` // the flags with which the events command shows what happened
+	Check      string `json:"check,omitempty"`
+	Innocent   string `json:"innocent,omitempty"` // the usual harmless cause
+
+	Arguments []string `json:"-"` // Evidence, as words
+	group     groupKey
 }
 
 // FindingGroup is the repeats of one rule for one actor.
@@ -152,6 +163,8 @@ type FindingGroup struct {
 	First    time.Time `json:"first"`
 	Last     time.Time `json:"last"`
 	Summary  string    `json:"summary"` // of the latest
+
+	latest Finding
 }
 
 // ActorFindings counts one actor's findings by severity.

@@ -5,16 +5,22 @@ function compare(a, b, kind) {
   return (kind === "badge" && severities.indexOf(a) - severities.indexOf(b)) || a.localeCompare(b);
 }
 
-for (const list of document.querySelectorAll(".list")) {
+// The first address of explore holds its token, which must not be copied along with the filters.
+const address = new URL(location);
+if (address.searchParams.has("access_token")) {
+  address.searchParams.delete("access_token");
+  history.replaceState(null, "", address);
+}
+
+for (const list of document.querySelectorAll(".list:has(input)")) {
   const body = list.querySelector("tbody");
-  if (!body) continue;
-  const rows = [...body.rows];
+  const rows = [...list.querySelectorAll("tbody tr, article")];
   const headers = [...list.querySelectorAll("th")];
 
   list.querySelector("input").addEventListener("input", (event) => {
     const words = event.target.value.toLowerCase().split(/\s+/).filter(Boolean);
     for (const row of rows) {
-      const text = [...row.cells].map((cell) => cell.textContent).join(" ").toLowerCase();
+      const text = [...row.children].map((cell) => cell.textContent).join(" ").toLowerCase();
       row.hidden = !words.every((word) => text.includes(word));
     }
     list.querySelector(".matches").textContent = words.length ? `${rows.filter((row) => !row.hidden).length} match` : "";

@@ -1,111 +1,113 @@
 package report
 
 import (
-	"cmp"
 	"fmt"
+	"slices"
 	"strings"
-	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/sheet"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
 
-// row is what a section can show. cells gives it as text, under the section's columns.
-type row interface{ cells() []string }
-
-// section is a List as text, for the text and HTML forms.
-type section struct {
+// Section is a table, for the text and HTML forms.
+type Section struct {
 	ID, Title string
-	Columns   []column
-	Rows      [][]string
 	Note      string // how many rows there are, and whether they are cut
+	Columns   []sheet.Column
+	Rows      []sheet.Row
+	IsUnknown bool // it has no rows because the events cannot tell, and not because there are none
 }
 
-// column has a Kind of "number", "time", "badge" or "".
-type column struct{ Name, Kind string }
+// CutNote says how many rows a list has. If it is cut, it says which are kept, such as the "latest".
+func CutNote(kept string, shown int, total int64) string {
+	if int64(shown) >= total {
+		return text.Count(total)
+	}
+	return fmt.Sprintf("the %s %s of %s; --limit shows more", kept, text.Count(int64(shown)), text.Count(total))
+}
 
-// newSection takes columns as "Name" or "Name:kind".
-func newSection[Row row](id, title, kept string, list List[Row], columns ...string) section {
-	s := section{ID: id, Title: title, Note: text.Count(list.Total)}
-	if int64(len(list.Rows)) < list.Total {
-		s.Note = fmt.Sprintf("the %s %s of %s; --limit shows more", kept, text.Count(int64(len(list.Rows))), s.Note)
-	}
+// newSection takes columns as "Title" or "Title:kind".
+func newSection[Row any](id, title, kept string, list List[Row], cells func(Row) sheet.Row, columns ...string) Section {
+	s := Section{ID: id, Title: title, Note: CutNote(kept, len(list.Rows), list.Total)}
 	for _, c := range columns {
-		name, kind, _ := strings.Cut(c, ":")
-		s.Columns = append(s.Columns, column{name, kind})
+		title, kind, _ := strings.Cut(c, ":")
+		s.Columns = append(s.Columns, sheet.Column{Title: title, Kind: sheet.Kind(kind)})
 	}
-	for _, r := range list.Rows {
-		cells := r.cells()
-		for i, cell := range cells {
-			cells[i] = text.Printable(cell)
-		}
-		s.Rows = append(s.Rows, cells)
+	for _, row := range list.Rows {
+		s.Rows = append(s.Rows, cells(row))
 	}
 	return s
 }
 
-func (r *Report) sections() []section {
+// FindingsNote says how many findings there are.
+func (r *Report) FindingsNote() string {
+	note := CutNote("gravest", len(r.FindingGroups.Rows), r.FindingGroups.Total)
+	if r.Findings.Total > r.FindingGroups.Total {
+		return text.Count(r.Findings.Total) + " with repeats; grouped, " + note
+	}
+	return note
+}
+
+func (r *Report) findingsSection() Section {
+	s := newSection("findings", "Findings", "gravest", r.FindingGroups, FindingGroup.cells,
+		"Latest (UTC):time", "Severity:badge", "Rule", "Times:number", "What happened")
+	s.Note = r.FindingsNote()
+	return s
+}
+
+// sections returns all that follow the findings.
+func (r *Report) sections() (all []Section) {
 	const when, first, last = "Time (UTC):time", "First:time", "Last:time"
 	const events, denied = "Events:number", "Denied:number"
 	entry := []string{when, "Actor", "Action", "Object", "Outcome:badge", "Workspace", "Address"}
 
-	findings := newSection("findings", "Findings", "gravest", r.FindingGroups,
-		"Latest (UTC):time", "Severity:badge", "Rule", "Times:number", "What happened")
-	if r.Findings.Total > r.FindingGroups.Total {
-		findings.Note = text.Count(r.Findings.Total) + " with repeats; grouped, " + findings.Note
-	}
-	all := []section{findings}
 	if len(r.Exceptions) > 0 {
 		all = append(all, newSection("exceptions", "Exceptions", "first", List[Exception]{int64(len(r.Exceptions)), r.Exceptions},
-			"No.:number", "Events left out:number", "Note", "Rules", "Covers", "Reason"))
+			Exception.cells, "No.:number", "Events left out:number", "Note", "Rules", "Covers", "Reason"))
 	}
 	all = append(all,
-		newSection("flagged", "Actors by their findings", "top", r.ByActor,
+		newSection("flagged", "Actors by their findings", "top", r.ByActor, ActorFindings.cells,
 			"Actor", "Critical:number", "High:number", "Medium:number", "Low:number", "Info:number", "Rules"),
-		newSection("access", "Who read and wrote what", "busiest", r.Access,
-			"Securable", "Type", "Actor", "Reads:number", "Writes:number", first, last),
+		newSection("access", "Who read and wrote what", "busiest", r.Access, Access.cells,
+			"Securable", "Type", "Actor", "Reads:number", "Writes:number", first, last, "Client"),
 	)
 	if r.Addresses != nil {
-		all = append(all, newSection("addresses", "Addresses and clients", "newest", *r.Addresses,
+		all = append(all, newSection("addresses", "Addresses and clients", "newest", *r.Addresses, Origin.cells,
 			"Address", "Client", "Actor", events, denied, first, last))
 	}
 	if r.Timeline != nil {
-		all = append(all, newSection("timeline", "Timeline", "latest", *r.Timeline, entry...))
+		all = append(all, newSection("timeline", "Timeline", "latest", *r.Timeline, Entry.cells, entry...))
 	}
 	all = append(all,
-		newSection("grants", "Grants and revocations", "latest", r.Grants, when, "Outcome:badge", "What happened"),
-		newSection("denials", "Denials", "latest", r.Denials, entry...),
-		newSection("lifecycle", "Creates and deletes", "latest", r.Lifecycle, entry...),
-		newSection("sharing", "Delta Sharing", "largest", r.Sharing,
+		newSection("grants", "Grants and revocations", "latest", r.Grants, Grant.cells, when, "Outcome:badge", "What happened"),
+		newSection("denials", "Denials", "latest", r.Denials, Entry.cells, entry...),
+		newSection("lifecycle", "Creates and deletes", "latest", r.Lifecycle, Entry.cells, entry...),
+		newSection("sharing", "Delta Sharing", "largest", r.Sharing, Sharing.cells,
 			"Recipient", "Queries:number", "Rows:number", "Bytes:number", "Failures:number"),
-		newSection("actions", "Actions", "top", r.Actions, "Action", "Service", events, denied),
-		newSection("users", "Users", "top", r.Users, "Actor", "Class", events, denied),
-		newSection("securables", "Securables", "top", r.Securables, "Securable", "Type", events, denied),
+		newSection("actions", "Actions", "top", r.Actions, tallyCells("action"), "Action", "Service", events, denied),
+		newSection("users", "Users", "top", r.Users, tallyCells("user"), "Actor", "Class", events, denied),
+		newSection("securables", "Securables", "top", r.Securables, tallyCells("securable"), "Securable", "Type", events, denied),
 	)
 	if r.Targets != nil {
-		all = append(all, newSection("targets", "Targets", "top", *r.Targets, "Target", "Type", events, denied))
+		all = append(all, newSection("targets", "Targets", "top", *r.Targets, tallyCells(""), "Target", "Type", events, denied))
+	}
+	for i, s := range all {
+		if r.ofToken && len(s.Rows) == 0 && slices.Contains([]string{"access", "grants", "lifecycle", "sharing", "securables"}, s.ID) {
+			all[i].Note, all[i].IsUnknown = "not known for a token", true
+		}
 	}
 	return all
 }
 
 // caveats are what a reader must know before trusting the figures.
-func (r *Report) caveats() (caveats []string) {
-	if r.Rejected > 0 {
-		caveats = append(caveats, "Incomplete. Records that could not be read as events: "+text.Count(r.Rejected)+".")
-	}
-	if r.Unreadable > 0 {
-		caveats = append(caveats, "Incomplete. Sources or files that could not be read: "+text.Count(int64(r.Unreadable))+".")
-	}
+func (r *Report) caveats() []string {
+	caveats := r.Sentences()
 	if r.Future > 0 {
 		caveats = append(caveats, "Events dated in the future, which are counted but not charted: "+text.Count(r.Future)+".")
 	}
-	for _, note := range r.Notes {
-		caveats = append(caveats, "Note: "+text.Printable(note)+".")
-	}
 	return caveats
 }
-
-func clock(t time.Time) string { return t.UTC().Format(time.DateTime) }
 
 // who gives "ann, as etl-robot" where one identity acted through another.
 func (i Identity) who() string {
@@ -113,54 +115,66 @@ func (i Identity) who() string {
 	return e.Who()
 }
 
-func (t Tally) cells() []string {
-	return []string{t.Name, t.Kind, text.Count(t.Count), text.Count(t.Denied)}
-}
+func (i Identity) links() []sheet.Link { return sheet.Users(i.Actor, i.RunBy, i.RunAs) }
 
-func (a Access) cells() []string {
-	return []string{a.Securable, a.Type, a.who(), text.Count(a.Reads), text.Count(a.Writes), clock(a.First), clock(a.Last)}
-}
+func (i Identity) cell() sheet.Cell { return sheet.Text(i.who(), i.links()...) }
 
-func (e Entry) cells() []string {
-	object := e.Securable
-	if e.Target != "" && (object == "" || e.TargetType == "file") {
-		object = e.TargetType + " " + e.Target
+// name links to the filter that takes the names of the Tally's list. Without one, the Tally is of a target.
+func (t Tally) name(filter string) sheet.Cell {
+	switch filter {
+	case "":
+		return sheet.Text(t.Name, sheet.Target(t.Kind, t.Name))
+	case "securable":
+		return sheet.Text(t.Name, sheet.Securable(t.Name))
 	}
-	return []string{clock(e.Time), e.who(), e.Service + " " + e.Action, object, e.Outcome, e.Workspace, e.Address}
+	return sheet.Named(filter, t.Name)
 }
 
-func (o Origin) cells() []string {
-	return []string{o.Address, o.Client, o.who(), text.Count(o.Events), text.Count(o.Denied), clock(o.First), clock(o.Last)}
+func tallyCells(filter string) func(Tally) sheet.Row {
+	return func(t Tally) sheet.Row {
+		return sheet.Row{t.name(filter), sheet.Text(t.Kind), sheet.Count(t.Count), sheet.Count(t.Denied)}
+	}
 }
 
-func (s Sharing) cells() []string {
-	return []string{s.Recipient, text.Count(s.Queries), text.Count(s.Rows), text.Count(s.Bytes), text.Count(s.Failures)}
+func (a Access) cells() sheet.Row {
+	return sheet.Row{
+		sheet.Text(a.Securable, sheet.Securable(a.Securable)), sheet.Text(a.Type), a.cell(),
+		sheet.Count(a.Reads), sheet.Count(a.Writes), sheet.At(a.First), sheet.At(a.Last), sheet.Text(strings.Join(a.Clients, ", ")),
+	}
 }
 
-func (g FindingGroup) cells() []string {
-	return []string{clock(g.Last), g.Severity, g.Rule, text.Count(g.Count), g.Summary}
+func (e Entry) cells() sheet.Row {
+	object := sheet.Text(e.Securable, sheet.Securable(e.Securable))
+	switch {
+	case e.Target != "" && (e.Securable == "" || e.TargetType == "file"):
+		object = sheet.Text(e.TargetType+" "+e.Target, sheet.Target(e.TargetType, e.Target))
+	case e.Token != "" && e.Securable == "":
+		object = sheet.Text("token "+e.Token, sheet.Target("token", e.Token))
+	}
+	return sheet.Row{
+		sheet.At(e.Time), e.cell(), sheet.Text(e.Service + " " + e.Action), object,
+		sheet.Text(e.Outcome), sheet.Text(e.Workspace), sheet.Address(e.Address),
+	}
 }
 
-func (a ActorFindings) cells() []string {
-	cells := []string{a.Actor}
+func (o Origin) cells() sheet.Row {
+	return sheet.Row{
+		sheet.Address(o.Address), sheet.Text(o.Client), o.cell(), sheet.Count(o.Events), sheet.Count(o.Denied), sheet.At(o.First), sheet.At(o.Last),
+	}
+}
+
+func (s Sharing) cells() sheet.Row {
+	return sheet.Row{sheet.Named("user", s.Recipient), sheet.Count(s.Queries), sheet.Count(s.Rows), sheet.Count(s.Bytes), sheet.Count(s.Failures)}
+}
+
+func (g FindingGroup) cells() sheet.Row {
+	return sheet.Row{sheet.At(g.Last), sheet.Text(g.Severity), sheet.Text(g.Rule), sheet.Count(g.Count), sheet.Text(g.Summary)}
+}
+
+func (a ActorFindings) cells() sheet.Row {
+	cells := sheet.Row{sheet.Named("user", a.Actor)}
 	for _, n := range a.counts() {
-		cells = append(cells, text.Count(n))
+		cells = append(cells, sheet.Count(n))
 	}
-	return append(cells, strings.Join(a.Rules, ", "))
-}
-
-func (g Grant) cells() []string {
-	privileges := strings.Join(g.Privileges, ", ")
-	object := " on " + g.Type + " " + cmp.Or(g.Securable, notNamed)
-	did, try, rest := "changed", "change", "permissions"+object
-	switch g.Change {
-	case "grant":
-		did, try, rest = "granted", "grant", privileges+object+" to "+g.Principal
-	case "revoke":
-		did, try, rest = "revoked", "revoke", privileges+object+" from "+g.Principal
-	}
-	if g.Outcome == audit.Denied || g.Outcome == audit.Error {
-		did = "tried to " + try
-	}
-	return []string{clock(g.Time), g.Outcome, g.who() + " " + did + " " + rest}
+	return append(cells, sheet.Text(strings.Join(a.Rules, ", ")))
 }

@@ -7,6 +7,48 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
 )
 
+// top keeps the rows that come first in some order, in bounded memory, and counts them all.
+type top[Row any] struct {
+	limit   int
+	compare func(x, y *Row) int
+
+	total  int64
+	rows   []*Row
+	cutoff *Row // a row that comes after this cannot be among the first
+}
+
+func newTop[Row any](limit int, compare func(x, y *Row) int) *top[Row] {
+	return &top[Row]{limit: limit, compare: compare}
+}
+
+func (t *top[Row]) admits(row *Row) bool { return t.cutoff == nil || t.compare(row, t.cutoff) <= 0 }
+
+func (t *top[Row]) add(row *Row) {
+	t.total++
+	if !t.admits(row) {
+		return
+	}
+	t.rows = append(t.rows, row)
+	if len(t.rows)/2 >= t.limit {
+		t.trim()
+		t.cutoff = t.rows[t.limit-1]
+	}
+}
+
+func (t *top[Row]) trim() {
+	slices.SortFunc(t.rows, t.compare)
+	t.rows = t.rows[:min(t.limit, len(t.rows))]
+}
+
+func (t *top[Row]) list() List[Row] {
+	t.trim()
+	l := List[Row]{Total: t.total, Rows: make([]Row, len(t.rows))}
+	for i, row := range t.rows {
+		l.Rows[i] = *row
+	}
+	return l
+}
+
 // rank orders rows: by priority, then latest first, and the same way on every run.
 type rank struct {
 	priority    int // lower comes first
@@ -28,41 +70,32 @@ func (a rank) compare(b rank) int {
 	)
 }
 
-// topRows keeps the rows that rank first, in bounded memory, and counts them all.
-type topRows[Row any] struct {
-	total  int64
-	rows   []ranked[Row]
-	cutoff *rank // a row that ranks after this cannot be among the first
-}
-
 type ranked[Row any] struct {
 	rank
 	row Row
 }
 
+// latest is a top of rows that are costly to make, and whose rank is known before.
+type latest[Row any] struct{ *top[ranked[Row]] }
+
+func newLatest[Row any](limit int) latest[Row] {
+	return latest[Row]{newTop(limit, func(x, y *ranked[Row]) int { return x.compare(y.rank) })}
+}
+
 // add counts a row, and calls build only if the row may be kept.
-func (t *topRows[Row]) add(r rank, limit int, build func() Row) {
-	t.total++
-	if t.cutoff != nil && r.compare(*t.cutoff) > 0 {
+func (l latest[Row]) add(r rank, build func() Row) {
+	if l.cutoff != nil && r.compare(l.cutoff.rank) > 0 {
+		l.total++
 		return
 	}
-	t.rows = append(t.rows, ranked[Row]{r, build()})
-	if len(t.rows)/2 >= limit {
-		t.trim(limit)
-		t.cutoff = new(t.rows[limit-1].rank)
-	}
+	l.top.add(&ranked[Row]{r, build()})
 }
 
-func (t *topRows[Row]) trim(limit int) {
-	slices.SortFunc(t.rows, func(x, y ranked[Row]) int { return x.compare(y.rank) })
-	t.rows = t.rows[:min(limit, len(t.rows))]
-}
-
-func (t *topRows[Row]) list(limit int) List[Row] {
-	t.trim(limit)
-	l := List[Row]{Total: t.total, Rows: make([]Row, len(t.rows))}
-	for i, r := range t.rows {
-		l.Rows[i] = r.row
+func (l latest[Row]) list() List[Row] {
+	all := l.top.list()
+	rows := make([]Row, len(all.Rows))
+	for i, r := range all.Rows {
+		rows[i] = r.row
 	}
-	return l
+	return List[Row]{Total: all.Total, Rows: rows}
 }

@@ -2,26 +2,18 @@ package report
 
 import (
 	"bytes"
-	_ "embed"
 	"encoding/json"
 	"fmt"
 	"io"
 	"slices"
 	"strings"
-	"text/tabwriter"
 	"time"
 
 	"github.com/prometheus/common/model"
 
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/sheet"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/page"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
-)
-
-var (
-	//go:embed report.html
-	reportHTML string
-	//go:embed report.js
-	reportScript string
 )
 
 // Write writes the report as "json", "html" or "text".
@@ -30,7 +22,7 @@ func (r *Report) Write(out io.Writer, format string) error {
 	case "json":
 		return r.writeJSON(out)
 	case "html":
-		return r.writeHTML(out)
+		return r.Page().Write(out)
 	}
 	return r.writeText(out)
 }
@@ -50,35 +42,6 @@ func (r *Report) writeJSON(out io.Writer) error {
 	return err
 }
 
-func (r *Report) writeHTML(out io.Writer) error {
-	ranking := func(list List[Tally]) (rows []page.Rank) {
-		for _, t := range list.Rows {
-			rows = append(rows, page.Rank{Name: t.Name, Detail: t.Kind, Count: t.Count})
-		}
-		return page.Ranked(rows, 8)
-	}
-	view := struct {
-		*Report
-		Caveats                             []string
-		Chart                               page.Chart
-		Step                                model.Duration
-		TopActions, TopUsers, TopSecurables []page.Rank
-		Sections                            []section
-	}{
-		Report:        r,
-		Caveats:       r.caveats(),
-		Step:          model.Duration(r.step()),
-		Sections:      r.sections(),
-		TopActions:    ranking(r.Actions),
-		TopUsers:      ranking(r.Users),
-		TopSecurables: ranking(r.Securables),
-	}
-	if len(r.Activity) > 0 {
-		view.Chart = page.NewChart(r.Activity, r.step())
-	}
-	return page.Template(reportHTML, reportScript).Execute(out, view)
-}
-
 func (r *Report) writeText(out io.Writer) error {
 	var b bytes.Buffer
 	fmt.Fprintf(&b, "DATABRICKS AUDIT REPORT\n%s\n", text.Printable(strings.Join(slices.Concat(r.Sources, r.Filters), " ")))
@@ -92,20 +55,16 @@ func (r *Report) writeText(out io.Writer) error {
 	}
 	if len(r.Activity) > 0 {
 		fmt.Fprintf(&b, "\nACTIVITY (%s to %s UTC, per %s)\n%s\n",
-			clock(r.First), clock(r.Last), model.Duration(r.step()), sparkline(r.Activity))
+			sheet.At(r.First).Text, sheet.At(r.Last).Text, model.Duration(r.step()), sparkline(r.Activity))
 	}
-	for _, s := range r.sections() {
+	for _, s := range append([]Section{r.findingsSection()}, r.sections()...) {
 		fmt.Fprintf(&b, "\n%s (%s)\n", strings.ToUpper(s.Title), s.Note)
 		if len(s.Rows) == 0 {
 			continue
 		}
-		table := tabwriter.NewWriter(&b, 0, 0, 2, ' ', 0)
-		var names []string
-		for _, c := range s.Columns {
-			names = append(names, c.Name)
-		}
-		for _, cells := range append([][]string{names}, s.Rows...) {
-			_, _ = fmt.Fprintln(table, strings.Join(cells, "\t")) // into memory
+		table := sheet.NewWriter("table", &b, s.Columns)
+		for _, row := range s.Rows {
+			_ = table.Write(row) // into memory
 		}
 		_ = table.Flush()
 	}

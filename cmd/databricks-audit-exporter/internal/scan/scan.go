@@ -11,7 +11,6 @@ import (
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/pass"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/command"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/files"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ledger"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/metrics"
@@ -19,8 +18,11 @@ import (
 
 // Run reads the sources once and writes the metrics as Prometheus text.
 func Run(ctx context.Context, env command.Env) error {
+	if _, err := pass.ChooseFormat(env, "text"); err != nil {
+		return err
+	}
 	return pass.Run(ctx, env, env.File.Rules, func(p *pass.Pass) error {
-		return files.WriteTo(string(env.Output), env.Stdout, func(out io.Writer) error {
+		return p.WriteOutput(func(out io.Writer) error {
 			counted, err := NewRegistry(p, 0)
 			if err != nil {
 				return err

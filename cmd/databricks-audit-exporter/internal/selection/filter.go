@@ -7,6 +7,7 @@ import (
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/command"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/detect"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/privacy"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/settings"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
@@ -139,3 +140,27 @@ func (f *Filter) OfSecurable() bool { return !f.securables.patterns.Empty() }
 
 // OfRule reports whether --rule is set.
 func (f *Filter) OfRule() bool { return !f.rules.Empty() }
+
+// OfToken reports whether --token is set.
+func (f *Filter) OfToken() bool { return !f.tokens.Empty() }
+
+// AllowsName reports whether the flags that take such a name let it pass. kind is user, token or securable.
+func (f *Filter) AllowsName(kind, name string) bool {
+	switch kind {
+	case "user":
+		return f.users.names.Empty() || f.users.matches(name)
+	case "token":
+		return f.tokens.Allows(name)
+	case "securable":
+		return !f.OfSecurable() || f.securables.matchesName(name)
+	}
+	return true
+}
+
+// Rules returns the rules for a command that shows no findings: none, unless --rule needs them.
+func (f *Filter) Rules(env command.Env) *detect.Rules {
+	if f.OfRule() {
+		return env.File.Rules
+	}
+	return nil
+}

@@ -14,15 +14,9 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/table"
 )
 
-// Finding is a finding that passed the filter.
-type Finding struct {
-	detect.Explanation
-	Denied bool // the selected event that it is shown for was denied
-}
-
 // heldFinding is shown only if one of its events turns out to be selected.
 type heldFinding struct {
-	detect.Explanation
+	table.Finding
 	completedBy audit.Fingerprint
 	evidence    []audit.Fingerprint
 	reach       table.Period // in which an archived finding's other events lie
@@ -35,12 +29,12 @@ type heldFinding struct {
 type findings struct {
 	pass     *pass.Pass
 	filter   *Filter
-	report   func(Finding)           // nil if only the events behind findings are asked for
+	report   func(table.Finding)     // nil if only the events behind findings are asked for
 	excepted func(*detect.Exception) // may be nil
 	policy   *privacy.Policy
 
-	held   []heldFinding
-	denied map[audit.Fingerprint]bool // has the selected events that a held finding may rest on
+	held     []heldFinding
+	selected outcomes // of the selected events that a held finding may rest on
 
 	// These are nil unless the findings come from an archive.
 	archivedEvents map[audit.Fingerprint]bool
@@ -58,7 +52,6 @@ func newFindings(p *pass.Pass, opts Options) (*findings, error) {
 		report:   opts.Found,
 		excepted: opts.Excepted,
 		policy:   policy,
-		denied:   map[audit.Fingerprint]bool{},
 	}
 	return f, nil
 }
@@ -83,7 +76,7 @@ func (f *findings) useArchived(archived []table.Finding) {
 }
 
 func heldFindingOf(row table.Finding) heldFinding {
-	held := heldFinding{Explanation: row.Explanation}
+	held := heldFinding{Finding: row}
 	held.reach = table.Period{Since: row.Time.Add(-dataset.FindingReach), Until: row.Time.Add(dataset.FindingReach)}
 	if since, ok := row.EvidenceSince(); ok && since.Before(held.reach.Since) {
 		held.reach.Since = since
@@ -102,6 +95,11 @@ func (f *findings) fromArchive() bool { return f.archivedEvents != nil }
 // hasArchived reports whether the archive has a finding on the actor that the filter may show.
 func (f *findings) hasArchived(actor string) bool {
 	return f.archivedActors[strings.ToLower(actor)] != nil && (f.filter.users.names.Empty() || f.filter.users.matches(actor))
+}
+
+// areOfOneActorEach reports whether all the events behind each archived finding are its own actor's.
+func (f *findings) areOfOneActorEach() bool {
+	return !slices.ContainsFunc(f.held, func(finding heldFinding) bool { return !slices.Contains(finding.Evidence, "--user") })
 }
 
 // begin is called when the rules have learned, and the period's events are about to come.
@@ -152,11 +150,17 @@ func (f *findings) countExcepted(all []detect.Excepted) {
 func (f *findings) take(found detect.Finding) {
 	switch {
 	case !f.filter.rules.Allows(found.Rule.ID):
-	case f.filter.OfSecurable():
-		f.held = append(f.held, heldFinding{Explanation: found.Explain(f.policy), completedBy: found.Event.Fingerprint, evidence: found.IDs})
-	case f.filter.allows(found.Event):
-		f.report(Finding{found.Explain(f.policy), found.Event.Outcome == audit.Denied})
+	case f.filter.OfSecurable() && !standsAlone(found):
+		f.held = append(f.held, heldFinding{Finding: table.NewFinding(found, f.policy), completedBy: found.Event.Fingerprint, evidence: found.IDs})
+	case f.filter.allows(found.Event) && f.filter.securables.allows(found.Event):
+		f.report(table.NewFinding(found, f.policy))
 	}
+}
+
+// standsAlone reports whether a finding rests on one event, and no other event can give that a name.
+func standsAlone(found detect.Finding) bool {
+	e := found.Event
+	return len(found.IDs) == 1 && found.IDs[0] == e.Fingerprint && e.Securable.ID == "" && len(e.MoreSecurables) == 0
 }
 
 // isEvidence applies --rule. An event that may belong to a finding, but not for sure, is asked about again at the end.
@@ -179,36 +183,54 @@ func (f *findings) isEvidence(e *pipeline.Event) (may, sure bool) {
 	})
 }
 
-// selected is told of the events that the selection hands on.
-func (f *findings) selected(events []*pipeline.Event) {
+// noteSelected is told of the events that the selection hands on.
+func (f *findings) noteSelected(events []*pipeline.Event) error {
 	if f.report == nil {
-		return
+		return nil
 	}
 	for _, e := range events {
 		if f.archivedEvents[e.Fingerprint] || !f.fromArchive() && f.filter.OfSecurable() {
-			f.denied[e.Fingerprint] = e.Outcome == audit.Denied
+			if err := f.selected.add(&e.Event); err != nil {
+				return err
+			}
 		}
 	}
+	return nil
 }
 
 // finish reports the findings that could still change, and the held ones whose events were selected.
-func (f *findings) finish() {
+func (f *findings) finish() error {
 	if f.judges() {
 		for _, found := range f.pass.Stage.Final() {
 			f.pass.Stage.Names.Name(found.Event)
 			f.take(found)
 		}
 	}
+	outcomeOf := map[audit.Fingerprint]string{}
 	for _, finding := range f.held {
-		candidates := []audit.Fingerprint{finding.completedBy}
-		if f.filter.OfSecurable() && periodOf(f.pass).Contains(finding.Time) {
-			candidates = append(candidates, finding.evidence...)
+		for _, id := range f.eventsOf(finding) {
+			outcomeOf[id] = ""
 		}
-		for _, id := range candidates {
-			if denied, selected := f.denied[id]; selected {
-				f.report(Finding{finding.Explanation, denied})
+	}
+	if err := f.selected.fill(outcomeOf); err != nil {
+		return err
+	}
+	for _, finding := range f.held {
+		for _, id := range f.eventsOf(finding) {
+			if finding.Outcome = outcomeOf[id]; finding.Outcome != "" {
+				f.report(finding.Finding)
 				break
 			}
 		}
 	}
+	return nil
+}
+
+// eventsOf returns the events of which one must be selected for a finding to be shown.
+func (f *findings) eventsOf(finding heldFinding) []audit.Fingerprint {
+	ids := []audit.Fingerprint{finding.completedBy}
+	if f.filter.OfSecurable() && periodOf(f.pass).Contains(finding.Time) {
+		ids = append(ids, finding.evidence...)
+	}
+	return ids
 }

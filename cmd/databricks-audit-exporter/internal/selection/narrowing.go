@@ -13,7 +13,7 @@ import (
 
 // narrowFeeds has the system table leave out events that the filter would drop, and reports whether it does.
 func (s *selection) narrowFeeds(ctx context.Context) (narrowed bool, err error) {
-	if !slices.ContainsFunc(s.pass.Feeds, pass.IsMetered) {
+	if s.Background != nil || !slices.ContainsFunc(s.pass.Feeds, pass.IsMetered) {
 		return false, nil
 	}
 	narrowing := s.narrowing()

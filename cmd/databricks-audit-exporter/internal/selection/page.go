@@ -1,9 +1,12 @@
 package selection
 
 import (
+	"encoding/binary"
 	"fmt"
+	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/spill"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/names"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/table"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
@@ -63,4 +66,22 @@ func parseRecord(record []byte, e *audit.Event) error {
 		return fmt.Errorf("an event did not survive sorting: %w", err)
 	}
 	return nil
+}
+
+// waitingEvents sorts events by time. Ties go by fingerprint, so that the output does not depend on which file was read first.
+type waitingEvents struct {
+	spill.Sorter
+	latest time.Time
+	record []byte
+}
+
+func (w *waitingEvents) add(e *audit.Event) error {
+	var key [16]byte
+	binary.BigEndian.PutUint64(key[:], uint64(e.Time.UnixMicro()))
+	binary.BigEndian.PutUint64(key[8:], e.Fingerprint.Lo)
+	if e.Time.After(w.latest) {
+		w.latest = e.Time
+	}
+	w.record = table.AppendBinary(w.record[:0], e)
+	return w.Add(key[:], w.record)
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/dataset"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/pass"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/detect"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/privacy"
@@ -44,14 +45,27 @@ func (s *selection) readParquet(ctx context.Context, d *dataset.Dataset) error {
 		}
 	}
 	s.findings.begin()
+	query := table.Query{Conditions: s.conditions(), Brief: s.Brief && !s.needsDetails(d, own)}
+	if s.Detailed != nil {
+		query.Detailed = table.Condition{table.ActionPath: s.Detailed}
+	}
+	if s.Coverage != nil && len(query.Conditions) > 0 {
+		for _, span := range d.Spans() {
+			s.Coverage.add(span)
+		}
+	}
+	stage := s.pass.Stage
+	if !s.runsRules() {
+		stage = stage.WithoutRules()
+	}
 	return d.Read(ctx, s.pass, dataset.Scan{
-		Conditions: s.conditions(),
-		Brief:      s.Brief && !s.needsDetails(d, own),
+		Query:      query,
+		Stage:      stage,
 		Consume:    s.consume,
 		Unreadable: s.pass.CouldNotRead,
 		DaysDone: func(before time.Time) error {
 			// Handing on each finished day keeps a long answer out of the temporary folder.
-			if s.waiting.latest < before.UnixMicro() && !s.Filter.OfRule() {
+			if s.waiting.latest.Before(before) && !s.Filter.OfRule() {
 				return s.release(ctx)
 			}
 			return nil
@@ -59,9 +73,16 @@ func (s *selection) readParquet(ctx context.Context, d *dataset.Dataset) error {
 	})
 }
 
+// runsRules is false if an archive has the findings, and nobody asks for the events behind them.
+func (s *selection) runsRules() bool {
+	return s.findings != nil && (!s.findings.fromArchive() || s.Filter.OfRule() || s.Excepted != nil && s.hasExceptions())
+}
+
+func (s *selection) hasExceptions() bool { return len(s.pass.File.Rules.Exceptions()) > 0 }
+
 // needsDetails reports whether even a brief answer rests on the columns that a brief read leaves out.
 func (s *selection) needsDetails(d *dataset.Dataset, own table.Provenance) bool {
-	if s.findings != nil || !s.Filter.classes.Empty() {
+	if s.runsRules() {
 		return true
 	}
 	// The parameters tell which words of a target's name are identities, and so need pseudonyms.
@@ -96,7 +117,7 @@ func (s *selection) prepareFindings(ctx context.Context, d *dataset.Dataset, own
 		return s.learnFromParquet(ctx, nil)
 	}
 	s.findings.useArchived(archived)
-	if s.Excepted != nil && len(s.pass.File.Rules.Exceptions()) > 0 {
+	if s.Excepted != nil && s.hasExceptions() {
 		s.pass.Caveat("the findings are those that the archive holds, which the config's exceptions do not change; " +
 			"read the raw logs to see the findings that would remain")
 	}
@@ -118,7 +139,8 @@ func (s *selection) learnFromParquet(ctx context.Context, conditions []table.Con
 		return s.pass.Learn(ctx, s.Filter.rules.Allows)
 	}
 	rows := dataset.Scan{
-		Conditions: conditions,
+		Query:      table.Query{Conditions: conditions},
+		Stage:      s.pass.Stage,
 		Consume:    func(*pipeline.Batch) error { return nil },
 		Unreadable: func(err error) { s.pass.Caveat("the rules could not learn from " + err.Error()) },
 	}
@@ -132,7 +154,25 @@ func (s *selection) learnFromParquet(ctx context.Context, conditions []table.Con
 }
 
 // conditions returns tests that every row which matters must pass.
-func (s *selection) conditions() (conditions []table.Condition) {
+func (s *selection) conditions() []table.Condition {
+	conditions := s.filterConditions()
+	if s.Services != nil && !s.runsRules() {
+		conditions = append(conditions, table.Condition{table.ServicePath: s.Services})
+	}
+	if s.Actions != nil && !s.runsRules() {
+		conditions = append(conditions, table.Condition{table.ActionPath: s.Actions})
+	}
+	if s.Background == nil {
+		return conditions
+	}
+	for _, condition := range conditions {
+		isWanted := condition[table.ActionPath]
+		condition[table.ActionPath] = func(action string) bool { return s.IsBackground(action) || isWanted != nil && isWanted(action) }
+	}
+	return conditions
+}
+
+func (s *selection) filterConditions() (conditions []table.Condition) {
 	f := s.Filter
 	archived := s.findings != nil && s.findings.fromArchive()
 	if !archived && s.scope() != detect.OneEvent {
@@ -143,6 +183,9 @@ func (s *selection) conditions() (conditions []table.Condition) {
 			table.Condition{table.ActorPath: f.users.matches, table.RunByPath: f.users.matches, table.RunAsPath: f.users.matches})
 	}
 	if archived && f.OfRule() {
+		if s.findings.areOfOneActorEach() {
+			conditions = append(conditions, table.Condition{table.ActorPath: s.findings.hasArchived})
+		}
 		return conditions // the rules must see the whole of an actor's burst
 	}
 	if f.OfSecurable() {
@@ -171,7 +214,7 @@ func (s *selection) securableCondition() table.Condition {
 	wantedIDs := maps.Clone(s.wantedIDs)
 	return table.Condition{
 		table.SecurableNamePath: filter.matchesName,
-		table.SecurableIDPath:   func(id string) bool { return wantedIDs[id] || filter.patterns.Matches(id) },
+		table.SecurableIDPath:   func(id string) bool { return wantedIDs.has(id) || filter.patterns.Matches(id) },
 		table.TargetNamePath:    filter.matchesFile,
 		table.MoreSecurablesPath: func(list string) bool {
 			var members []audit.Securable
@@ -179,4 +222,14 @@ func (s *selection) securableCondition() table.Condition {
 			return json.Unmarshal([]byte(list), &members) != nil || slices.ContainsFunc(members, filter.matches)
 		},
 	}
+}
+
+// IsArchive reports whether the sources hold only an archive, with findings that the pass can show as they are.
+func IsArchive(ctx context.Context, p *pass.Pass, policy *privacy.Policy) bool {
+	d := dataset.Open(ctx, p.Feeds, periodOf(p), nil)
+	if d == nil {
+		return false
+	}
+	_, ok := d.Findings(ctx, p, table.NewProvenance(p.LogParams, policy))
+	return ok
 }

@@ -13,7 +13,8 @@ import (
 // This one fails under the race detector.
 func TestRowsCanBeTestedWhileEventsAreConsumed(t *testing.T) {
 	filter := &Filter{securables: securableFilter{patterns: text.NewGlob("bare-id")}}
-	s := &selection{Options: Options{Filter: filter}, wantedIDs: map[string]bool{"named-id": true}}
+	s := &selection{Options: Options{Filter: filter}, wantedIDs: idSet{}}
+	s.wantedIDs.add("named-id")
 	isWanted := s.securableCondition()[table.SecurableIDPath]
 	var consumer sync.WaitGroup
 	consumer.Go(func() { s.noteWantedID(&audit.Event{Securable: audit.Securable{ID: "bare-id"}}) })

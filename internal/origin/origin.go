@@ -1,17 +1,28 @@
-package detect
+// Package origin says where an event came from: its network, and its client.
+package origin
 
 import (
-	"encoding/binary"
 	"net/netip"
 	"regexp"
 	"strings"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/memo"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
 
-// publicNetwork returns the /24 or /48 of an address. Private ranges say nothing about where someone is.
-func publicNetwork(address string) (netip.Prefix, bool) {
+// Private stands for every private address. Each cluster has its own,
+// so a row for each would bury the few places that a person comes from.
+const Private = "(private networks)"
+
+// IsPrivate reports whether address is an IP address that is not public.
+func IsPrivate(address string) bool {
+	parsed, public := text.ParseAddress(address)
+	return parsed.IsValid() && !public
+}
+
+// Network returns the /24 or /48 of an address. Private ranges say nothing about where someone is.
+func Network(address string) (netip.Prefix, bool) {
 	addr, public := text.ParseAddress(address)
 	if !public {
 		return netip.Prefix{}, false
@@ -22,19 +33,6 @@ func publicNetwork(address string) (netip.Prefix, bool) {
 	}
 	network, err := addr.Prefix(size)
 	return network, err == nil
-}
-
-// hashNetwork returns 0 for an address that is not public.
-func hashNetwork(address string) uint64 {
-	if strings.HasPrefix(address, "10.") {
-		return 0 // Most of compute is here, and need not be parsed.
-	}
-	network, ok := publicNetwork(address)
-	if !ok {
-		return 0
-	}
-	raw := network.Addr().As16()
-	return combine(combine(1, binary.BigEndian.Uint64(raw[:8])), binary.BigEndian.Uint64(raw[8:]))
 }
 
 // marker gives a name to the user agents that contain a word.
@@ -62,8 +60,8 @@ func firstMarker(markers []marker, userAgent string) string {
 	return ""
 }
 
-// clientName returns a user agent's product without versions, or a browser's name and system.
-func clientName(userAgent string) string {
+// Client returns a user agent's product without versions, or a browser's name and system.
+func Client(userAgent string) string {
 	if strings.HasPrefix(userAgent, "Mozilla/") {
 		return firstMarker(browsers, userAgent) + firstMarker(systems, userAgent)
 	}
@@ -76,4 +74,18 @@ func clientName(userAgent string) string {
 		}
 	}
 	return ""
+}
+
+// Clients remembers what Client has returned. It is for one goroutine.
+type Clients struct{ known memo.Cache[string, string] }
+
+// Of returns the Client of a user agent.
+func (c *Clients) Of(userAgent string) string {
+	client, ok := c.known.Get(userAgent)
+	if !ok {
+		userAgent = strings.Clone(userAgent)
+		client = Client(userAgent)
+		c.known.Put(userAgent, client)
+	}
+	return client
 }

@@ -1,7 +1,9 @@
-package selection
+// Package spill sorts and sums more than fits in memory, with the help of the temporary folder.
+package spill
 
 import (
 	"bufio"
+	"bytes"
 	"cmp"
 	"context"
 	"encoding/binary"
@@ -12,56 +14,42 @@ import (
 
 	"github.com/klauspost/compress/s2"
 
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/files"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/table"
 )
 
 const (
-	defaultRunSize = 32 << 20
+	defaultRunSize = 16 << 20
 	blockSize      = 32 << 10 // what each run needs in memory while they are merged
 )
 
-// sorter orders events by time in bounded memory: sorted runs go to a temporary file, and are merged.
-type sorter struct {
+// Sorter orders values by their keys in bounded memory: sorted runs go to a temporary file, and are merged.
+// The zero Sorter is empty. It must be drained or reset.
+type Sorter struct {
 	runSize int // 0 for the default
 	records []byte
 	entries []entry
-	latest  int64 // the time of the latest event, in microseconds
 
 	file    *files.Temp
 	runEnds []int64
 }
 
-// sortKey breaks ties by fingerprint, so that the output does not depend on which file was read first.
-type sortKey struct {
-	micros      int64
-	fingerprint uint64
-}
-
-func (a sortKey) compare(b sortKey) int {
-	if a.micros != b.micros {
-		return cmp.Compare(a.micros, b.micros)
-	}
-	return cmp.Compare(a.fingerprint, b.fingerprint)
-}
-
-// entry says where in sorter.records an event is.
+// entry says where in Sorter.records a key and its value are.
 type entry struct {
-	sortKey
-	start, end int
+	prefix             uint64 // the key's first bytes, which decide most comparisons
+	start, keyEnd, end uint32
 }
 
-func (s *sorter) add(e *audit.Event) error {
+// Add copies a key and its value.
+func (s *Sorter) Add(key, value []byte) error {
 	runSize := cmp.Or(s.runSize, defaultRunSize)
 	start := len(s.records)
 	if start > runSize/16 && cap(s.records) < runSize {
 		s.records = slices.Grow(s.records, runSize) // growing in small steps would copy it many times
 	}
-	s.records = table.AppendBinary(s.records, e)
-	key := sortKey{e.Time.UnixMicro(), e.Fingerprint.Lo}
-	s.entries = append(s.entries, entry{key, start, len(s.records)})
-	s.latest = max(s.latest, key.micros)
+	s.records = append(append(s.records, key...), value...)
+	var prefix [8]byte
+	copy(prefix[:], key)
+	s.entries = append(s.entries, entry{binary.BigEndian.Uint64(prefix[:]), uint32(start), uint32(start + len(key)), uint32(len(s.records))})
 	if len(s.records) < runSize {
 		return nil
 	}
@@ -71,15 +59,20 @@ func (s *sorter) add(e *audit.Event) error {
 	return nil
 }
 
-func (s *sorter) sort() {
-	slices.SortFunc(s.entries, func(a, b entry) int { return a.compare(b.sortKey) })
+func (s *Sorter) sort() {
+	slices.SortFunc(s.entries, func(a, b entry) int {
+		if a.prefix != b.prefix {
+			return cmp.Compare(a.prefix, b.prefix)
+		}
+		return bytes.Compare(s.records[a.start:a.keyEnd], s.records[b.start:b.keyEnd])
+	})
 }
 
-// headerSize is the size of a sortKey and a record's length in the temporary file.
-const headerSize = 20
+// headerSize is the size of the lengths of a key and a record in the temporary file.
+const headerSize = 8
 
-// spill moves the events in memory to the temporary file, as one sorted run.
-func (s *sorter) spill() (err error) {
+// spill moves the records in memory to the temporary file, as one sorted run.
+func (s *Sorter) spill() (err error) {
 	if s.file == nil {
 		s.file, err = files.NewTemp()
 		if err != nil {
@@ -90,9 +83,8 @@ func (s *sorter) spill() (err error) {
 	run := s2.NewWriter(s.file, s2.WriterBlockSize(blockSize), s2.WriterConcurrency(1))
 	var header [headerSize]byte
 	for _, e := range s.entries {
-		binary.LittleEndian.PutUint64(header[:], uint64(e.micros))
-		binary.LittleEndian.PutUint64(header[8:], e.fingerprint)
-		binary.LittleEndian.PutUint32(header[16:], uint32(e.end-e.start))
+		binary.LittleEndian.PutUint32(header[:], e.keyEnd-e.start)
+		binary.LittleEndian.PutUint32(header[4:], e.end-e.start)
 		_, _ = run.Write(header[:]) // Close returns the first error
 		_, _ = run.Write(s.records[e.start:e.end])
 	}
@@ -108,43 +100,43 @@ func (s *sorter) spill() (err error) {
 
 // cursor stands at one record of a sorted run.
 type cursor struct {
-	sortKey
-	record  []byte
-	advance func(*cursor) error // io.EOF after the last record
+	key, value []byte
+	advance    func(*cursor) error // io.EOF after the last record
 }
 
-func (s *sorter) memoryCursor() *cursor {
+func (s *Sorter) memoryCursor() *cursor {
 	s.sort()
 	rest := s.entries
 	return &cursor{advance: func(c *cursor) error {
 		if len(rest) == 0 {
 			return io.EOF
 		}
-		c.sortKey = rest[0].sortKey
-		c.record = s.records[rest[0].start:rest[0].end]
+		c.key = s.records[rest[0].start:rest[0].keyEnd]
+		c.value = s.records[rest[0].keyEnd:rest[0].end]
 		rest = rest[1:]
 		return nil
 	}}
 }
 
-func (s *sorter) fileCursor(start, end int64) *cursor {
+func (s *Sorter) fileCursor(start, end int64) *cursor {
 	run := s2.NewReader(bufio.NewReader(io.NewSectionReader(s.file, start, end-start)), s2.ReaderMaxBlockSize(blockSize))
 	var header [headerSize]byte
+	var record []byte
 	return &cursor{advance: func(c *cursor) error {
 		if _, err := io.ReadFull(run, header[:]); err != nil {
 			return err
 		}
-		c.sortKey = sortKey{int64(binary.LittleEndian.Uint64(header[:])), binary.LittleEndian.Uint64(header[8:])}
-		size := int(binary.LittleEndian.Uint32(header[16:]))
-		c.record = slices.Grow(c.record[:0], size)[:size]
-		_, err := io.ReadFull(run, c.record)
+		keySize, size := binary.LittleEndian.Uint32(header[:]), binary.LittleEndian.Uint32(header[4:])
+		record = slices.Grow(record[:0], int(size))[:size]
+		c.key, c.value = record[:keySize], record[keySize:]
+		_, err := io.ReadFull(run, record)
 		return err
 	}}
 }
 
-// drain visits the events in order, in their binary form, and empties the sorter. A record is valid only during its visit.
-func (s *sorter) drain(ctx context.Context, visit func(record []byte) error) error {
-	defer s.reset()
+// Drain visits the keys in order, and empties the Sorter. A key and its value are valid only during their visit.
+func (s *Sorter) Drain(ctx context.Context, visit func(key, value []byte) error) error {
+	defer s.Reset()
 	cursors := []*cursor{s.memoryCursor()}
 	var start int64
 	for _, end := range s.runEnds {
@@ -160,7 +152,7 @@ func (s *sorter) drain(ctx context.Context, visit func(record []byte) error) err
 		if err != nil {
 			return fmt.Errorf("cannot read the temporary file: %w", err)
 		}
-		at, _ := slices.BinarySearchFunc(queue, c, func(a, b *cursor) int { return b.compare(a.sortKey) })
+		at, _ := slices.BinarySearchFunc(queue, c, func(a, b *cursor) int { return bytes.Compare(b.key, a.key) })
 		queue = slices.Insert(queue, at, c)
 		return ctx.Err()
 	}
@@ -172,7 +164,7 @@ func (s *sorter) drain(ctx context.Context, visit func(record []byte) error) err
 	for len(queue) > 0 {
 		earliest := queue[len(queue)-1]
 		queue = queue[:len(queue)-1]
-		if err := visit(earliest.record); err != nil {
+		if err := visit(earliest.key, earliest.value); err != nil {
 			return err
 		}
 		if err := enqueue(earliest); err != nil {
@@ -182,10 +174,10 @@ func (s *sorter) drain(ctx context.Context, visit func(record []byte) error) err
 	return nil
 }
 
-// reset drops the events and the temporary file, and keeps the memory.
-func (s *sorter) reset() {
+// Reset drops the records and the temporary file, and keeps the memory.
+func (s *Sorter) Reset() {
 	if s.file != nil {
 		s.file.Discard()
 	}
-	*s = sorter{runSize: s.runSize, records: s.records[:0], entries: s.entries[:0]}
+	*s = Sorter{runSize: s.runSize, records: s.records[:0], entries: s.entries[:0]}
 }
