@@ -34,8 +34,9 @@ type feed struct {
 	state               sourceState
 	ready               bool // the baseline need not wait for this feed
 	lastSweep           time.Time
-	consecutiveFailures int     // polls in a row that left something unread
-	last                outcome // of the last poll
+	newestDay           ingest.Day // that has been listed
+	consecutiveFailures int        // polls in a row that left something unread
+	last                outcome    // of the last poll
 }
 
 // task is an object to read and what the ledger knows of it.
@@ -87,6 +88,10 @@ func (f *feed) poll(ctx context.Context) {
 	w := f.window(now)
 
 	listed, listErr := f.Source.List(ctx, f.placement.clip(w))
+	if f.skipsDays(listed, w) {
+		w.Sweep = true
+		listed, listErr = f.Source.List(ctx, f.placement.clip(w))
+	}
 	due, dueErr := f.due(listed, w, listErr == nil)
 	readErr := f.readAll(ctx, due)
 	if f.c.tailing() {
@@ -116,6 +121,17 @@ func (f *feed) window(now time.Time) ingest.Window {
 		w.Began = f.state.began
 	}
 	return w
+}
+
+// skipsDays reports whether a listing of the last days ends a gap of a day or more. Delivery may then
+// have caught up after an outage, and the rules must see the days in between first.
+func (f *feed) skipsDays(listed []ingest.Object, w ingest.Window) bool {
+	before := f.newestDay
+	for _, o := range listed {
+		f.newestDay = max(f.newestDay, min(o.Day, ingest.DayOf(w.Now)))
+	}
+	firstListed := ingest.DayOf(w.Now) - 1
+	return !w.Sweep && before != ingest.NoDay && before < firstListed && f.newestDay >= firstListed
 }
 
 // due picks the objects to read, oldest first. complete says that the listing did not fail.

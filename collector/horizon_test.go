@@ -17,7 +17,7 @@ import (
 func TestOlderDaysWaitForTheSweep(t *testing.T) {
 	b := Folder(t)
 	r := rig.New(t, b.URL)
-	history := r.Events(200, 60*rig.Day)
+	history := append(r.Events(200, 60*rig.Day), r.Events(5, 2*time.Hour)...)
 	b.PutAll(Files("history", history))
 	r.Expect(r.Start().Poll(), history)
 	Contains(t, r.Stderr.String(), "first pass done")
@@ -33,6 +33,19 @@ func TestOlderDaysWaitForTheSweep(t *testing.T) {
 	b.Put(newWorkspace.Key("a"), Lines(newWorkspace))
 	r.Expect(r.Poll(), history, append(today, newWorkspace))
 	r.Expect(r.Sweep(), history, append(today, newWorkspace), late)
+}
+
+func TestTheDaysOfAnOutageAreReadBeforeToday(t *testing.T) {
+	b := Folder(t)
+	r := rig.New(t, b.URL)
+	history := r.Events(50, 6*rig.Day)
+	b.PutAll(Files("history", history))
+	r.Expect(r.Start().Poll(), history)
+
+	missed, today := r.Events(50, 4*rig.Day), r.Events(50, 0)
+	b.PutAll(Files("missed", missed))
+	b.PutAll(Files("today", today))
+	r.Expect(r.Poll(), history, missed, today)
 }
 
 func TestStatePastTheHorizonIsDropped(t *testing.T) {

@@ -23,7 +23,7 @@ type census struct {
 const fewActors = 5
 
 // The kinds of value are part of the state format.
-const tableCreations = 1 // the catalogs in which the actor has made a table
+const tableCreations = 1 // the catalogs in which the actor has made a table, or loads data as a service does
 
 func networkUsers() census  { return census{kind: 0x10, most: 3} }
 func addressPeople() census { return census{kind: 0x20, most: 1} }
@@ -48,7 +48,8 @@ func (en *Engine) learnAccount(v *view) {
 		schemaUsers().add(hash(v.Securable.Catalog), v)
 		touched(en.shared, en.shared.find(unnamed, schemaDays), schemaDays, v.hour)
 	}
-	if v.usedSchema != 0 && v.Securable.Operation == audit.Create {
+	isLoad := v.Securable.Operation == audit.WriteData && v.class != person
+	if v.usedSchema != 0 && (v.Securable.Operation == audit.Create || isLoad) {
 		en.note(tableCreations, hash(v.Securable.Catalog), v)
 	}
 }
@@ -116,11 +117,17 @@ var historyFacts = map[string]fact{
 	"network":           {holds: func(v *view) bool { return v.network != 0 }, readsNetwork: true},
 	"known_network":     {holds: func(v *view) bool { return v.hadBefore(networkUsers().kind, v.network) }, needsHistory: true, readsNetwork: true},
 	"shared_network":    {holds: isInSharedNetwork, needsHistory: true, readsNetwork: true},
+	"established":       {holds: isEstablished, needsHistory: true},
 	"roaming":           {holds: isRoaming, isTemporary: true, needsHistory: true},
 	"compute":           {holds: isFromCompute, readsNetwork: true},
 	"colleague_address": {holds: isAtColleagueAddress, needsHistory: true, readsNetwork: true},
 	"unused_schema":     {holds: isUnusedContainer}, // A shard keeps its rule, which stands in for graver ones.
 	"own_schema":        {holds: isInOwnSchema, isTemporary: true, needsHistory: true},
+}
+
+// isEstablished reports whether the actor has been seen on a week of earlier days, however long ago.
+func isEstablished(v *view) bool {
+	return v.actorHistory != nil && v.actorHistory.days.count(v.hour-idleRetention, v.hour) >= learningDays
 }
 
 // isRoaming reports whether new networks are the actor's habit, as they are of hosted runners and proxy pools.
@@ -150,8 +157,8 @@ func isFromCompute(v *view) bool {
 // isAtColleagueAddress reports whether a login comes from another person's address, in a network that nobody else has used.
 // That must have been so for a week, since a new office also starts with one person.
 func isAtColleagueAddress(v *view) bool {
-	isEstablished := v.engine.accountPart(v.place).lookUp(addressPeople().kind+1, v.place).first < v.hour.startOfDay()-week
-	return v.place != 0 && isEstablished && !v.hadBefore(networkUsers().kind, v.network) && networkUsers().others(v.network, v) == 1
+	isOld := v.engine.accountPart(v.place).lookUp(addressPeople().kind+1, v.place).first < v.hour.startOfDay()-week
+	return v.place != 0 && isOld && !v.hadBefore(networkUsers().kind, v.network) && networkUsers().others(v.network, v) == 1
 }
 
 // isUnshared reports whether no other actor has used the data of the event's schema or catalog, in an account that has been learned.
@@ -168,7 +175,7 @@ func isUnusedContainer(v *view) bool {
 	return (v.Securable.Type == "schema" || v.Securable.Type == "catalog") && isUnshared(v)
 }
 
-// isInOwnSchema reports whether the actor has the schema to itself, and makes tables in its catalog or has given it its name.
+// isInOwnSchema reports whether the actor has the schema to itself, and makes or loads tables in its catalog or has given it its name.
 // It does not ask who made the table: that may be in a file of the same day which has not been read yet.
 func isInOwnSchema(v *view) bool {
 	return isUnshared(v) && (v.hadBefore(tableCreations, hash(v.Securable.Catalog)) || isNamedAfterActor(v.Event))

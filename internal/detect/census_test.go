@@ -28,6 +28,16 @@ func TestAnActorThatMakesNoTablesOwnsNoSchema(t *testing.T) {
 	h.expect("table_sweep", 1, "on a schema that nobody has used")
 }
 
+func TestALoaderOwnsItsNewSchemaAndAPersonWhoWritesDoesNot(t *testing.T) {
+	const write = uc + "generateTemporaryTableCredential|operation=READ_WRITE|table_full_name=landing.crm.accounts"
+	for who, want := range map[string]int{principal: 0, asBob: 1} {
+		h := settled(t, mustCompile(t, ""))
+		h.see((settledDays-1)*oneDay, write+who)
+		h.then(times(60, uc+"deleteTable|full_name_arg=landing.tickets.t#"+who))
+		h.expect("mass_deletion", want, who)
+	}
+}
+
 func TestMakingTablesInOneCatalogOwnsNothingInAnother(t *testing.T) {
 	for schema, want := range map[string]int{"finance.archive": 1, "finance.planning": 1, "dev.new": 0, "sandbox.dbt_ann": 0} {
 		h := settled(t, mustCompile(t, ""))

@@ -29,7 +29,7 @@ type Finding struct {
 	reason     reason
 	// isFromYesterday says that it rests on a value which is still new, but was first seen on the day before.
 	isFromYesterday bool
-	incident        uint64
+	actor           uint64
 }
 
 // status says how a Finding stands to those before it. Only news are reported, but all take steps in other rules.
@@ -46,15 +46,30 @@ func newFinding(r *rule, v *view, key uint64, raised windowEntry) Finding {
 	if r.Window != nil {
 		f.Time = time.UnixMilli(raised.millis).UTC()
 	}
-	if r.tellsIncident() {
-		f.incident = v.actor
-	}
+	f.actor = v.actor
 	return f
 }
 
-// Incident is the same for all the findings that describe one actor's behavior, and so may be parts of one incident.
-// It is 0 for any other finding, such as one that reports a single change.
-func (f Finding) Incident() uint64 { return f.incident }
+// Incident is the same for all the findings on one actor, and so for those that may be parts of one incident.
+// A rule whose findings have no one actor, such as a spray from many networks, is an incident of its own.
+// It is 0 for a rule that has no part in incidents.
+func (f Finding) Incident() uint64 {
+	switch {
+	case f.Rule.givesSigns() || f.Rule.Sum != nil:
+		return f.actor
+	case f.Rule.countsActors():
+		return hash(f.Rule.ID)
+	}
+	return 0
+}
+
+// IsOneChange reports whether the finding tells of a single change, such as a new admin, and not of behavior.
+func (f Finding) IsOneChange() bool { return f.Rule.givesSigns() && !f.Rule.tellsIncident() }
+
+// countsActors is true for a rule on one source that tries many names. Its finding has no actor, and the last name tried is only a victim.
+func (r *Rule) countsActors() bool {
+	return r.By == "account" || r.By != "actor" && slices.Contains(r.Distinct, "actor")
+}
 
 // id does not depend on which of a day's events was read last.
 func (f Finding) id(policy *privacy.Policy) string {
@@ -106,8 +121,7 @@ func (f Finding) Explain(policy *privacy.Policy) Explanation {
 	for _, id := range f.IDs {
 		x.EventIDs = append(x.EventIDs, id.String())
 	}
-	// One source that tries many names has no actor, and the last name tried is only a victim.
-	if f.Rule.By == "account" || f.Rule.By != "actor" && slices.Contains(f.Rule.Distinct, "actor") {
+	if f.Rule.countsActors() {
 		x.Actor = ""
 	}
 	since, until := f.evidencePeriod()

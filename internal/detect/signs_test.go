@@ -233,6 +233,10 @@ func TestAnActorIsBackAfterSilence(t *testing.T) {
 		h.see((settledDays-1+days)*oneDay, logIn+atOffice)
 		h.expect("back_after_silence", want, fmt.Sprint("after ", int(days), " days"))
 	}
+	h := newHarness(t, mustCompile(t, ""))
+	h.see(0, logIn+atOffice)
+	h.see(60*oneDay, logIn+atOffice)
+	h.expect("back_after_silence", 0, "after one stray event")
 }
 
 func TestOneGrantIsOneFindingUnlessItsRuleIsTunedAway(t *testing.T) {

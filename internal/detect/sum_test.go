@@ -156,7 +156,7 @@ func TestAStoryTellsEachEventOnce(t *testing.T) {
 	h.then([]string{uc + "createExternalLocation|name=spare|url=s3://elsewhere", uc + "deleteExternalLocation|name_arg=spare", command + "drop mask"})
 	sentence := h.explain(severalSigns).Sentence
 	testkit.Contains(t, sentence, "made and undid a change to external location spare")
-	testkit.Lacks(t, sentence, "for the first time")
+	testkit.Lacks(t, sentence, "its first action of that kind")
 }
 
 func TestASumSaysItsScoreAndWarnsOfAUselessWeight(t *testing.T) {

@@ -1,6 +1,7 @@
 package alerts
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/detect"
@@ -22,15 +23,48 @@ type incidents struct {
 }
 
 type page struct {
-	rank   int
+	gravity
 	time   time.Time // of its finding
 	queued time.Time
+}
+
+// gravity orders the findings of an incident.
+type gravity struct {
+	rank  int // of the severity
+	score int // that a sum has reached, or 0
+}
+
+func gravityOf(f detect.Finding) gravity {
+	g := gravity{rank: rank(f.Rule.Severity)}
+	if f.Rule.Sum != nil {
+		g.score = *f.Rule.Sum.Score
+	}
+	return g
+}
+
+// compare puts the graver first.
+func (g gravity) compare(other gravity) int {
+	return cmp.Or(cmp.Compare(g.rank, other.rank), cmp.Compare(other.score, g.score))
+}
+
+// covers reports whether a page leaves nothing to say of a later finding on its actor.
+func (p page) covers(f detect.Finding) bool {
+	next := gravityOf(f)
+	switch {
+	case f.Time.Sub(p.time).Abs() > incidentLength:
+		return false
+	case f.IsOneChange():
+		return p.rank < next.rank // Each such change needs undoing, so only a graver page stands for it.
+	case p.score == 0:
+		return p.rank <= next.rank
+	}
+	return p.compare(next) <= 0
 }
 
 func loadIncidents(tx *ledger.Tx) incidents {
 	all := incidents{pages: map[uint64]page{}, unsaved: map[uint64]bool{}}
 	for key, value := range tx.From(incidentTable, "") {
-		all.pages[uint64(ledger.KeyNumber(key))] = page{int(value.Int()), time.UnixMilli(value.Int()), time.UnixMilli(value.Int())}
+		all.pages[uint64(ledger.KeyNumber(key))] = page{gravity{int(value.Int()), int(value.Int())}, time.UnixMilli(value.Int()), time.UnixMilli(value.Int())}
 	}
 	return all
 }
@@ -41,12 +75,13 @@ func (in incidents) admit(f detect.Finding, now time.Time) bool {
 	if incident == 0 {
 		return true
 	}
-	next := page{rank(f.Rule.Severity), f.Time, now}
-	if known, ok := in.pages[incident]; ok && known.rank <= next.rank && next.time.Sub(known.time).Abs() <= incidentLength {
+	if known, ok := in.pages[incident]; ok && known.covers(f) {
 		return false
 	}
-	in.pages[incident] = next
-	in.unsaved[incident] = true
+	if !f.IsOneChange() {
+		in.pages[incident] = page{gravityOf(f), f.Time, now}
+		in.unsaved[incident] = true
+	}
 	return true
 }
 
@@ -57,6 +92,7 @@ func (in incidents) save(changes *ledger.Changes) {
 		p := in.pages[incident]
 		var value ledger.Writer
 		value.Int(int64(p.rank))
+		value.Int(int64(p.score))
 		value.Int(p.time.UnixMilli())
 		value.Int(p.queued.UnixMilli())
 		changes.Put(incidentTable, ledger.Key(int64(incident)), value)

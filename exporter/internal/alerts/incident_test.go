@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -47,4 +48,30 @@ func TestAnIncidentThatIsReadAtOncePagesOnce(t *testing.T) {
 	alerts := slices.Concat(p.inbox.Await(t, 1)...)
 	Equal(t, "alerts", len(alerts), 1)
 	Equal(t, "its rule", alerts[0].Labels["rule"], "account_takeover")
+}
+
+func TestHowManyPagesAnIncidentMakes(t *testing.T) {
+	for _, c := range []struct{ name, actions, want string }{
+		{"a takeover that grows into a grave incident", "enter wipe copy", "[account_takeover grave_incident test_enter]"},
+		{"changes by themselves", "grant grant", "[test_grant test_grant]"},
+		{"changes within a takeover", "enter wipe grant grant", "[account_takeover test_enter]"},
+		{"a spray from several addresses", "spray spray spray", "[test_spray]"},
+	} {
+		p := newPaging(t)
+		p.add(p.event("medium", 0))
+		p.Start().Poll()
+		for i, action := range strings.Fields(c.actions) {
+			e := p.event(action, 0)
+			e.Actor, e.Address = "ann@example.com", fmt.Sprint("198.51.100.", i+1)
+			p.add(e)
+			p.Start().Poll()
+		}
+		p.Send()
+		var sent []string
+		for _, a := range slices.Concat(p.inbox.Await(t, 1)...) {
+			sent = append(sent, a.Labels["rule"])
+		}
+		slices.Sort(sent)
+		Equal(t, c.name, fmt.Sprint(sent), c.want)
+	}
 }

@@ -1,7 +1,6 @@
 package alerts
 
 import (
-	"cmp"
 	"slices"
 	"time"
 
@@ -42,7 +41,7 @@ func Load(l *ledger.Ledger, tx *ledger.Tx, opts Options) *Queue {
 // Consume queues an alert for each finding that is grave enough, is not history, and is no part of an incident that has paged.
 func (q *Queue) Consume(b *pipeline.Batch) {
 	// The gravest come first, so that the lesser findings of their incidents are not sent as well.
-	gravestFirst := func(a, b detect.Finding) int { return cmp.Compare(rank(a.Rule.Severity), rank(b.Rule.Severity)) }
+	gravestFirst := func(a, b detect.Finding) int { return gravityOf(a).compare(gravityOf(b)) }
 	for _, f := range slices.SortedStableFunc(slices.Values(b.Findings), gravestFirst) {
 		isHistory := b.FirstPass && b.ReadAt.Sub(f.Time) > pipeline.HistoryAge
 		if isHistory || rank(f.Rule.Severity) > rank(q.opts.Severity) || !q.incidents.admit(f, b.ReadAt) {

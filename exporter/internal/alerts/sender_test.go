@@ -28,7 +28,10 @@ detections:
     - {id: test_medium, severity: medium, match: [{actions: [medium]}]}
     - {id: test_enter, severity: high, kind: origin, threshold: 1, window: 1m, match: [{actions: [enter]}]}
     - {id: test_probe, severity: high, kind: origin, threshold: 1, window: 1m, match: [{actions: [probe]}]}
-    - {id: test_wipe, severity: high, kind: destruction, threshold: 1, window: 1m, match: [{actions: [wipe]}]}`
+    - {id: test_wipe, severity: high, kind: destruction, threshold: 1, window: 1m, match: [{actions: [wipe]}]}
+    - {id: test_copy, severity: high, kind: way_out, threshold: 1, window: 1m, match: [{actions: [copy]}]}
+    - {id: test_grant, severity: high, kind: rights, weight: 0, match: [{actions: [grant]}]}
+    - {id: test_spray, severity: high, by: address, distinct: [actor], threshold: 1, window: 1m, match: [{actions: [spray]}]}`
 
 // paging is a rig that sends a folder's findings to a stand-in for Alertmanager.
 type paging struct {

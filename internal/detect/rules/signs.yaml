@@ -10,7 +10,7 @@
     weight: 15
     rare_weight: 25
     new: [call]
-    told_as: "{deed}, for the first time"
+    told_as: "{deed}, its first action of that kind"
   weight: 10
   rare_weight: 15
   match:
@@ -149,7 +149,7 @@
   told_as: was back after {idle} of silence
   idle: 21d
   match:
-    - {actions: *logins, outcomes: [success]}
+    - {actions: *logins, outcomes: [success], has: [established]}
 
 - id: away_while_at_work
   severity: none

@@ -94,7 +94,7 @@ func (req *request) Href(link sheet.Link) string {
 func (*request) EvidenceHref(f report.Finding) string {
 	query := url.Values{findingParameter: {f.ID}}
 	for pair := range slices.Chunk(f.Arguments, 2) {
-		query.Add(strings.TrimPrefix(pair[0], "--"), pair[len(pair)-1])
+		query.Add(strings.TrimPrefix(pair[0], "--"), strings.TrimSuffix(pair[len(pair)-1], "T00:00:00Z"))
 	}
 	return href("", query)
 }

@@ -46,14 +46,21 @@ func (req *request) cacheKey(ctx context.Context) string {
 	if req.path == "usage" && req.env.Inventory != "" {
 		return "" // The reader may have edited that file.
 	}
-	var version string
-	_, err := req.read(ctx, func(p *pass.Pass, _ *selection.Filter) (err error) {
-		version, err = dataset.ArchiveVersion(ctx, p)
-		return err
-	})
+	version, err := req.archiveVersion(ctx)
 	if err != nil {
 		return "" // The page meets the same error, and tells it.
 	}
 	minute := func(t time.Time) int64 { return t.Unix() / 60 }
 	return fmt.Sprintln(href(req.path, req.query), version, minute(req.env.Since.Time), minute(req.env.Until.Time))
+}
+
+func (req *request) archiveVersion(ctx context.Context) (version string, err error) {
+	if req.isFixed {
+		return "", nil
+	}
+	_, err = req.read(ctx, func(p *pass.Pass, _ *selection.Filter) (err error) {
+		version, err = dataset.ArchiveVersion(ctx, p)
+		return err
+	})
+	return version, err
 }

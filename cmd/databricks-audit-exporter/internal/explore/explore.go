@@ -19,8 +19,9 @@ import (
 
 // Site makes each page from an archive, when it is asked for. Its links are relative, so it works below any path.
 type Site struct {
-	env    command.Env // whose source is the archive
-	origin origin
+	env     command.Env // whose source is the archive
+	origin  origin
+	isFixed bool // The archive is a copy, which never changes.
 	// turn lets one page be made at a time, which bounds the memory.
 	turn  chan struct{}
 	cache cache // for whoever has the turn

@@ -38,6 +38,7 @@ func Open(ctx context.Context, env command.Env, scratch string) (*Site, error) {
 		}
 		site.env.Since, site.env.Until = settings.Instant{}, settings.Instant{} // The copy holds only that period.
 		site.origin.limits = p.Limits()
+		site.isFixed = true
 		return nil
 	})
 	// If the sources are incomplete, every page says so.
