@@ -16,8 +16,13 @@ import (
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
 )
 
-// browse opens url in headless Chromium, and returns a way to evaluate JavaScript there.
-func browse(t *testing.T, url string) func(script string) string {
+// browser is a tab of headless Chromium.
+type browser struct {
+	t   *testing.T
+	ctx context.Context
+}
+
+func browse(t *testing.T, url string) browser {
 	t.Helper()
 	options := append(chromedp.DefaultExecAllocatorOptions[:],
 		chromedp.ExecPath(SystemTool(t, "chromium")),
@@ -34,13 +39,37 @@ func browse(t *testing.T, url string) func(script string) string {
 	t.Cleanup(stopBrowser)
 	t.Cleanup(stopTab)
 	Must(t, chromedp.Do(ctx, chromedp.Navigate(url)))
-	return func(script string) string {
-		t.Helper()
-		result, err := chromedp.Run(ctx, chromedp.Evaluate[string]("String("+script+")"))
-		Must(t, err)
-		return result
-	}
+	return browser{t, ctx}
 }
+
+func (b browser) evaluate(expression string) string {
+	b.t.Helper()
+	result, err := chromedp.Run(b.ctx, chromedp.Evaluate[string]("String("+expression+")"))
+	Must(b.t, err)
+	return result
+}
+
+// follow runs a script that leads to another page, and waits until that has loaded.
+func (b browser) follow(script string) {
+	b.t.Helper()
+	b.evaluate("(() => { window.isOld = true; " + script + " })()")
+	Eventually(b.t, func() error {
+		isNew, err := chromedp.Run(b.ctx, chromedp.Evaluate[bool](`!window.isOld && document.readyState == "complete"`))
+		if err == nil && !isNew {
+			return errors.New("no page has followed " + script)
+		}
+		return err
+	})
+}
+
+func (b browser) resize(width int64) {
+	b.t.Helper()
+	Must(b.t, chromedp.Do(b.ctx, chromedp.EmulateViewport(width, 800)))
+}
+
+// fitsTheScreen holds if nothing has to be scrolled sideways, a finding's sentence least of all.
+const fitsTheScreen = `[document.documentElement, ...document.querySelectorAll(".scroll")].every(e => e.scrollWidth <= e.clientWidth) &&
+	[...document.querySelectorAll(".sentence")].every(e => e.offsetHeight > 0 && e.getBoundingClientRect().right <= innerWidth)`
 
 func TestTheReportInABrowser(t *testing.T) {
 	const hostile = `</td><img src=x onerror="document.title='owned'"><script>document.title='owned'</script>`
@@ -49,7 +78,8 @@ func TestTheReportInABrowser(t *testing.T) {
 	events = append(events, account.Event(time.Now(), "unityCatalog", "deleteCatalog", "name_arg", hostile))
 	path := filepath.Join(t.TempDir(), "report.html")
 	succeed(t, binary, "report", WriteFile(t, t.TempDir(), "a.json", Lines(events...)), "--output", path)
-	js := browse(t, "file://"+path)
+	b := browse(t, "file://"+path)
+	js := b.evaluate
 
 	const loaded = `[document.title, document.images.length, performance.getEntriesByType("resource").length]`
 	Equal(t, "title, images and outside requests", js(loaded), "Databricks audit report,0,0")
@@ -65,10 +95,13 @@ func TestTheReportInABrowser(t *testing.T) {
 	js(`document.querySelector("#actions input").dispatchEvent(new Event("input"))`)
 	const visibleRows = `[...document.querySelectorAll("#actions tbody tr")].filter(r => r.offsetHeight)`
 	Equal(t, "services found", js(visibleRows+`.map(r => r.cells[1].textContent)`), "jobs")
+
+	b.resize(375)
+	Equal(t, "it fits a phone", js(fitsTheScreen+` && document.querySelector(".sentence") != null`), "true")
 }
 
 func TestTheDemosPageMovesInABrowser(t *testing.T) {
-	js := browse(t, "http://"+checkDemo(t, binary))
+	js := browse(t, "http://"+checkDemo(t, binary).address).evaluate
 	const events = `document.querySelector(".tile b").textContent`
 	first := js(events)
 	Eventually(t, func() error {

@@ -31,6 +31,8 @@ func TestExitStatuses(t *testing.T) {
 		{args: "serve -", stderr: "standard input cannot be tailed", status: 2},
 		{args: "scan ftp://host/x", stderr: "--source (AUDIT_SOURCE)", status: 2},
 		{args: "demo --web.listen-address=127.0.0.1:99999", stderr: "--web.listen-address", status: 2},
+		{args: "explore --web.listen-address=:0 " + good, stderr: "is not on loopback", status: 2},
+		{args: "explore /absent", stderr: "there is no event to explore", status: 1},
 		{args: "scan -", stdin: string(Render("csv", events[:7])), stdout: `result="accepted",source="stdin"} 7`},
 		{args: "scan -", stdin: string(Lines(events[0])) + "{oops\n", stdout: `result="accepted",source="stdin"} 1`, stderr: "stdin:2: invalid JSON", status: 1},
 		{args: "scan /absent " + good, stdout: "databricks_audit_events_total", stderr: "/absent: no such file", status: 1},
@@ -48,7 +50,7 @@ func TestExitStatuses(t *testing.T) {
 }
 
 // checkDemo starts program's demo in another folder, and waits until its numbers move.
-func checkDemo(t *testing.T, program string) (address string) {
+func checkDemo(t *testing.T, program string) *exporter {
 	t.Helper()
 	e := &exporter{t: t, address: FreeAddress(t), rising: Rising{}}
 	e.Process = Start(t, []string{"TMPDIR=" + t.TempDir()}, program, "demo", "--web.listen-address", e.address)
@@ -63,7 +65,7 @@ func checkDemo(t *testing.T, program string) (address string) {
 	page, err := Get("http://" + e.address)
 	Must(t, err)
 	Contains(t, page, "Simulated data", "catalog_deleted")
-	return e.address
+	return e
 }
 
 func TestBasicAuthentication(t *testing.T) {

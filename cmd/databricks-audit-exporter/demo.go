@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"net/http"
 	"os"
 	"path/filepath"
 	"time"
@@ -13,6 +14,7 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/explore"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/command"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/retry"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/settings"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
@@ -59,7 +61,7 @@ func demo(ctx context.Context, env command.Env) error {
 	env.Source = settings.List{bucket}
 	env.StateDir = settings.Text(filepath.Join(dir, "state"))
 	env.Archive = settings.Text(archive)
-	env.ArchiveInterval = settings.Duration(5 * time.Second)
+	env.ArchiveInterval = settings.Duration(2 * time.Second)
 	if _, err := fmt.Fprintf(env.Stderr, thingsToTry, text.ShellLine([]string{logs}), program); err != nil {
 		return err
 	}
@@ -68,8 +70,22 @@ func demo(ctx context.Context, env command.Env) error {
 	}
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return delivery.Run(ctx) })
-	group.Go(func() error { return serveAt(ctx, env, "127.0.0.1:10120", nil, pages.Handler()) })
+	group.Go(func() error {
+		return serveAt(ctx, env, "127.0.0.1:10120", nil, onceWritten(filepath.Join(archive, "findings"), pages.Handler()))
+	})
 	return group.Wait()
+}
+
+// onceWritten holds requests back until a path exists. The archive gets its findings last, a few seconds after the start.
+func onceWritten(path string, next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		for _, err := os.Stat(path); err != nil; _, err = os.Stat(path) {
+			if retry.Sleep(r.Context(), 100*time.Millisecond) != nil {
+				return
+			}
+		}
+		next.ServeHTTP(w, r)
+	})
 }
 
 // simulatedSource says what it is in the source label, wherever the metrics go.

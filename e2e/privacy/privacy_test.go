@@ -100,6 +100,10 @@ func onePassOutputs(t *testing.T, source string, flags []string) map[string]stri
 			outputs[name+" as "+format] = run(t, name, append([]string{source, "--format", format}, flags...)...)
 		}
 	}
+	outputs["permissions"] = run(t, "permissions", append([]string{source, "--format=csv"}, flags...)...)
+	for _, kind := range []string{"securable", "actor", "token", "target"} {
+		outputs["usage by "+kind] = run(t, "usage", append([]string{source, "--by", kind, "--format=csv"}, flags...)...)
+	}
 	// These filters add a timeline, and the section on addresses and clients.
 	for _, filter := range []string{"--user=*", "--securable=*"} {
 		outputs["report "+filter] = run(t, "report", append([]string{source, filter, "--format=json", "--limit=10000"}, flags...)...)

@@ -77,14 +77,18 @@ func Client(userAgent string) string {
 }
 
 // Clients remembers what Client has returned. It is for one goroutine.
-type Clients struct{ known memo.Cache[string, string] }
+type Clients struct {
+	// Redact sees each user agent first, because a credential cannot be recognised once it is cut in parts.
+	Redact func(userAgent string) string
+	known  memo.Cache[string, string]
+}
 
 // Of returns the Client of a user agent.
 func (c *Clients) Of(userAgent string) string {
 	client, ok := c.known.Get(userAgent)
 	if !ok {
 		userAgent = strings.Clone(userAgent)
-		client = Client(userAgent)
+		client = Client(c.Redact(userAgent))
 		c.known.Put(userAgent, client)
 	}
 	return client

@@ -114,6 +114,15 @@ func (p *Policy) Network(written string) string {
 	return p.Address((&audit.Event{Address: written}).ClientAddress())
 }
 
+// UserAgent returns a user agent as it is shown. Its version numbers look like IP addresses, so only its e-mail addresses get pseudonyms.
+func (p *Policy) UserAgent(userAgent string) string {
+	userAgent = p.scrubbed(userAgent)
+	if p.pseudonyms == nil {
+		return userAgent
+	}
+	return p.withoutEmails(userAgent)
+}
+
 // SecurableName returns the name under which a securable or a target of the given type is shown.
 func (p *Policy) SecurableName(objectType, name string) string {
 	if isPerson(objectType) {

@@ -113,8 +113,7 @@ func (p *Policy) pseudonymize(e *audit.Event, names nameIndex) {
 	e.Address = p.addressPseudonymOf(e.Address)
 	e.ErrorMessage = p.inText(e.ErrorMessage, names)
 	e.Result = p.inText(e.Result, names)
-	// A user agent's version numbers look like IP addresses, so only its e-mail addresses are replaced.
-	e.UserAgent = p.withoutEmails(e.UserAgent)
+	e.UserAgent = p.UserAgent(e.UserAgent)
 
 	e.Securable.Name = p.SecurableName(e.Securable.Type, e.Securable.Name)
 	for i, s := range e.MoreSecurables {

@@ -30,7 +30,7 @@ const Logs = "delivered"
 func NewDelivery(root string, now time.Time) (*Delivery, error) {
 	d := &Delivery{traffic: newTraffic(), root: root, lines: map[string][][]byte{}}
 	company := NewCompany(1, now)
-	past := company.OrdinaryWork()
+	past := append(company.OrdinaryWork(), d.traffic.trials(company.start)...)
 	for _, attack := range company.Attacks() {
 		past = append(past, attack.Events...)
 	}

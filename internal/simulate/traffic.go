@@ -38,6 +38,9 @@ func (t traffic) settle(e *Event) {
 	seed, _ := strconv.ParseInt(tokenID(e.Actor)[:4], 16, 32)
 	e.Address = "203.0.113." + strconv.Itoa(1+int(seed)%250)
 	e.UserAgent = userAgents[int(seed)%len(userAgents)]
+	if e.Class != "user" {
+		e.UserAgent = runtime
+	}
 	switch {
 	case e.Action == "samlLogin":
 		e.Params = []string{"user", e.Actor, "authenticationMethod", "BROWSER_BYO_IDP_SAML"}
@@ -71,6 +74,20 @@ func (t traffic) incident(n int, at time.Time) []Event {
 	events := t.Incident(n, at)
 	for i := range events {
 		t.settle(&events[i])
+	}
+	return events
+}
+
+// trials returns the events of some tokens that were made for a try in the first days, and then forgotten.
+func (t traffic) trials(start time.Time) (events []Event) {
+	for i, user := range t.users[:6] {
+		at, token := start.Add(time.Duration(i)*oneDay+10*time.Hour), tokenID("trial"+user)
+		made := t.Event(at, "accounts", "generateDbToken", "tokenHash", token,
+			"tokenExpirationTime", strconv.FormatInt(at.Add(90*oneDay).UnixMilli(), 10))
+		used := t.Event(at.Add(time.Hour), "accounts", "tokenLogin", "user", user, "tokenId", token, "authenticationMethod", "API_EXT_PAT_TOKEN")
+		made.Actor, used.Actor = user, user
+		used.UserAgent = cli
+		events = append(events, made, used)
 	}
 	return events
 }

@@ -149,6 +149,15 @@ func TestABriefReadLeavesOutTheDetails(t *testing.T) {
 	testkit.Must(t, err)
 	testkit.Contains(t, strings.Join(got, "\n"), `"actor":"user0"`, `"securable_name":"securable_name1"`, `"status_code":400`)
 	testkit.Lacks(t, strings.Join(got, "\n"), `"key3"`, `"request_id":"`)
+
+	events := randomEvents(100)
+	ofOneActor := Condition{ActorPath: func(actor string) bool { return actor == "user0" }}
+	got, _, err = readMatching(readableFile(t, events), Query{Brief: true, Detailed: ofOneActor})
+	testkit.Must(t, err)
+	whole := asJSON(events)
+	for _, row := range got {
+		testkit.Equal(t, "it is whole: "+row, slices.Contains(whole, row), strings.Contains(row, `"actor":"user0"`))
+	}
 }
 
 func TestAnotherWritersFileIsForeign(t *testing.T) {

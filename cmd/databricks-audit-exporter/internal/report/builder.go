@@ -61,6 +61,7 @@ func newBuilder(filter *selection.Filter, policy *privacy.Policy, rules *detect.
 		filter:             filter,
 		policy:             policy,
 		rules:              rules,
+		clients:            origin.Clients{Redact: policy.UserAgent},
 		limit:              limit,
 		changesPermissions: memo.Predicate(audit.MayChangePermissions),
 		minutes:            map[int64]*page.Bucket{},
@@ -179,9 +180,7 @@ func (b *builder) addOrigin(who Identity, e *audit.Event) {
 	if !b.filter.OfAddress() && origin.IsPrivate(address) {
 		address = origin.Private
 	}
-	if sum := b.tally(e, ofOrigin, who.Actor, who.RunBy, who.RunAs, address, sheet.Shorten(e.UserAgent)); sum.Count == 1 {
-		sum.Note = strings.Clone(text.Shorten(b.policy.Apply(e).UserAgent, longestClient))
-	}
+	b.tally(e, ofOrigin, who.Actor, who.RunBy, who.RunAs, address, sheet.Shorten(e.UserAgent))
 }
 
 func (b *builder) addEntry(list latest[Entry], e *audit.Event) {

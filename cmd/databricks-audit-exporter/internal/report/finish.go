@@ -121,7 +121,7 @@ func (l *lists) takeUser(key []string, sum spill.Sum) {
 
 func (l *lists) takeAccess(key []string, sum spill.Sum) {
 	const mostClients = 10
-	name, kind, who, operation, client := key[1], key[2], Identity{key[3], key[4], key[5]}, key[6], l.policy.Text(key[7])
+	name, kind, who, operation, client := key[1], key[2], Identity{key[3], key[4], key[5]}, key[6], key[7]
 	if l.startsRow(key[:6]) {
 		l.reader = &Access{Securable: cmp.Or(l.policy.SecurableName(kind, name), notNamed), Type: kind, Identity: l.shownIdentity(who)}
 	}
@@ -146,7 +146,8 @@ func (l *lists) takeOrigin(fields []string, sum spill.Sum) {
 		address = text.Shorten(l.policy.Address(address), longestAddress)
 	}
 	l.origins.add(&Origin{
-		Identity: l.shownIdentity(who), Address: address, Client: sum.Note, Events: sum.Count, Denied: sum.Denied, First: sum.First, Last: sum.Last,
+		Identity: l.shownIdentity(who), Address: address, Client: text.Shorten(l.policy.UserAgent(fields[4]), longestClient),
+		Events: sum.Count, Denied: sum.Denied, First: sum.First, Last: sum.Last,
 	})
 }
 

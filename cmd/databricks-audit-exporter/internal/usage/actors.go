@@ -55,7 +55,7 @@ func seeActors(s *survey, e *audit.Event) {
 	if who.name != "" {
 		s.note(who, used, "", e.Time)
 		s.noteValue(who, method, loginMethod, e.Time)
-		s.noteValue(who, client, s.clientOf(e), e.Time)
+		s.noteValue(who, client, s.clients.Of(e.UserAgent), e.Time)
 		if e.UserClass != audit.Unknown {
 			s.note(who, class, e.UserClass, e.Time)
 		}
@@ -80,8 +80,6 @@ func (s *survey) listedActor(name string) string {
 	}
 	return ""
 }
-
-func (s *survey) clientOf(e *audit.Event) string { return s.policy.Text(s.clients.Of(e.UserAgent)) }
 
 // userOf returns the user whom an event of the service accounts is about.
 func userOf(e *audit.Event) string {

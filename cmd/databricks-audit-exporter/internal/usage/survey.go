@@ -67,6 +67,7 @@ func newSurvey(p *pass.Pass, filter *selection.Filter) (s *survey, err error) {
 	if err != nil {
 		return nil, err
 	}
+	s.clients.Redact = s.policy.UserAgent
 	// Either side may be a pseudonym, as with --user.
 	patterns := p.ExcludeUser.Split()
 	for _, name := range p.ExcludeUser.Split() {
@@ -86,7 +87,7 @@ func (s *survey) actorOf(name string) actor {
 	a, ok := s.actors.Get(name)
 	if !ok {
 		name = strings.Clone(name)
-		a.shown = s.policy.Identity(sheet.FoldActor(name))
+		a.shown = sheet.FoldActor(s.policy.Identity(name))
 		a.isExcluded = name != "" && (s.excluded.Matches(name) || s.excluded.Matches(a.shown))
 		s.actors.Put(name, a)
 	}

@@ -97,7 +97,7 @@ func seeTokens(s *survey, e *audit.Event) {
 		return
 	}
 	s.note(token, f, s.actorOf(e.Actor).shown, e.Time)
-	s.noteValue(token, client, s.clientOf(e), e.Time)
+	s.noteValue(token, client, s.clients.Of(e.UserAgent), e.Time)
 	s.noteValue(token, network, s.networkOf(e.ClientAddress()), e.Time)
 }
 
