@@ -14,6 +14,8 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"golang.org/x/text/unicode/norm"
+
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
@@ -63,6 +65,9 @@ func (in *inventory) read(file io.Reader) error {
 	if bytes.IndexByte(head, 0) >= 0 {
 		return errors.New("it is not text; save it as CSV in UTF-8")
 	}
+	if bytes.IndexByte(head, '\n') < 0 && bytes.IndexByte(head, '\r') >= 0 {
+		return in.read(transform.NewReader(content, carriageReturns{}))
+	}
 	h, isTable := findHeader(string(head))
 	switch {
 	case !isTable:
@@ -72,6 +77,13 @@ func (in *inventory) read(file io.Reader) error {
 	}
 	_, _ = content.Discard(h.end) // That much is in the buffer.
 	return in.readTables(content, h)
+}
+
+// carriageReturns turns the line ends of a spreadsheet's "CSV (Macintosh)" into the usual ones.
+type carriageReturns struct{ transform.NopResetter }
+
+func (carriageReturns) Transform(dst, src []byte, atEOF bool) (written, read int, err error) {
+	return transform.Nop.Transform(dst, bytes.ReplaceAll(src, []byte("\r"), []byte("\n")), atEOF)
 }
 
 // header is the line of a CSV file that names its columns.
@@ -173,6 +185,7 @@ func (in *inventory) add(name, kind, tableType string) error {
 	if !utf8.ValidString(name) {
 		name, _ = in.codePage.NewDecoder().String(name) // A byte that it lacks becomes U+FFFD.
 	}
+	name = norm.NFC.String(name) // Some editors write an accent apart from its letter.
 	in.names++
 	shown := name
 	switch in.view.filter {

@@ -220,6 +220,7 @@ func TestAnInventoryAddsWhatTheLogsNeverMention(t *testing.T) {
 		"CSV":                  table,
 		"from a spreadsheet":   "\ufeffAll tables;;;\r\n\r\n" + strings.NewReplacer(",", ";", "\n", "\r\n", "table_", "TABLE ").Replace(table) + ";;;\r\n",
 		"UTF-16 with tabs":     string(utf16),
+		"Macintosh":            strings.NewReplacer("\n", "\r", "é", "e\u0301").Replace(table),
 		"Windows-1252":         strings.ReplaceAll(table, "é", "\xe9"),
 		"quoted, with comment": "\"comment\",\"table_name\",\"table_schema\",\"table_catalog\"\n\"two\nlines\",café,b,a\n",
 		"a list":               "# ours\nfull_name\n`a`.`b`.`café`\n\na.b.busy\n",
