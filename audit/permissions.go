@@ -139,7 +139,9 @@ func (e *Event) hasEmpty(key string) bool {
 // listIn returns the elements of a list in brackets, with or without quotes. Any other text is one element.
 func listIn(value string) (elements []string) {
 	inner, isList := strings.CutPrefix(value, "[")
-	if !isList && value != "" {
+	_, rest, _ := strings.Cut(inner, "]")
+	isName := rest != "" && !strings.HasPrefix(strings.TrimSpace(inner), `"`) // such as "[EU] Finance"
+	if (!isList || isName) && value != "" {
 		return []string{value}
 	}
 	for element := range strings.SplitSeq(strings.TrimSuffix(inner, "]"), ",") {

@@ -42,6 +42,7 @@ func TestPermissionChanges(t *testing.T) {
 		{"apps changeAppsAcl request_object_id=crm", "unknown [] app:crm", "called apps changeAppsAcl on app crm"},
 		{`apps changeAppsAcl request_object_id=crm access_control_list=[{"user_name":"bob","permission_level":"CAN_USE"},` +
 			`{"group_name":"ops","permission_level":"CAN_MANAGE"}]`, "grant [CAN_USE] app:crm bob; grant [CAN_MANAGE] app:crm ops", "gave bob CAN_USE on app crm"},
+		{"secrets putAcl scope=prod principal=[EU]Finance,Ops permission=READ", "grant [READ] secret_scope:prod [EU]Finance,Ops", "gave [EU]Finance,Ops READ"},
 		{"secrets putAcl scope=prod principal=bob permission=MANAGE", "grant [MANAGE] secret_scope:prod bob", "gave bob MANAGE on the secret scope prod"},
 		{"secrets deleteAcl scope=prod principal=bob", "revoke [all rights] secret_scope:prod bob", "took all rights on secret scope prod from bob"},
 		{"secrets listAcls scope=prod", "", "called"},

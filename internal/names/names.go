@@ -30,6 +30,8 @@ type Resolver struct {
 	queue     []entry
 	positions map[string]int64 // of each id's latest entry
 
+	hasForgotten bool
+
 	// Positions count from the first entry ever added.
 	first                int64 // of queue[0]
 	savedFirst, savedEnd int64 // The entries between these are in the ledger, and have not changed.
@@ -183,8 +185,8 @@ func (e *entry) fitsBetter(other *entry, millis int64) bool {
 	return e.millis < other.millis
 }
 
-// HasForgotten reports whether there have been more names than the Resolver can hold.
-func (r *Resolver) HasForgotten() bool { return r.first > 0 }
+// HasForgotten reports whether the Resolver has had to drop an id since it was loaded.
+func (r *Resolver) HasForgotten() bool { return r.hasForgotten }
 
 func (r *Resolver) at(position int64) *entry { return &r.queue[position-r.first] }
 
@@ -207,6 +209,7 @@ func (r *Resolver) dropOldestSegment() {
 	for _, e := range r.queue[:segmentSize] {
 		if r.positions[e.id] == r.first {
 			delete(r.positions, e.id)
+			r.hasForgotten = true
 		}
 		r.first++
 	}

@@ -55,7 +55,7 @@ type Settings struct {
 	Label  List     `flag:"label" in:"backfill" usage:"~name=value~ to add to every series, such as the scrape's job; repeatable"`
 	Learn  Duration `flag:"learn" in:"pass explore" default:"90d" usage:"~duration~ before --since from which detections learn what is usual; 0s turns it off"`
 
-	By          Text     `flag:"by" in:"usage" default:"securable" usage:"~kind~ of thing that gets a row: securable, actor, token or target"`
+	By          Text     `flag:"by" in:"usage explore" default:"securable" usage:"~kind~ of thing that gets a row: securable, actor, token or target"`
 	Idle        Duration `flag:"idle" in:"usage" usage:"only what was not used for this ~duration~ at the end of the period, such as 30d"`
 	Inventory   Text     `flag:"inventory" in:"usage explore" usage:"~file~ of what exists, to add what the logs never mention: a CSV of information_schema.tables, or a name on each line"`
 	ExcludeUser List     `flag:"exclude-user" in:"usage explore" split_words:"true" usage:"~actor~ or glob whose work counts as no use, such as a crawler; repeatable"`

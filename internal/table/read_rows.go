@@ -23,17 +23,6 @@ func (p Period) Overlaps(s Span) bool {
 	return !s.Last.Before(p.Since) && (p.Until.IsZero() || s.First.Before(p.Until))
 }
 
-// Clip returns the part of an overlapping span that lies in the period.
-func (p Period) Clip(s Span) Span {
-	if s.First.Before(p.Since) {
-		s.First = p.Since
-	}
-	if !p.Contains(s.Last) {
-		s.Last = p.Until.Add(-time.Microsecond)
-	}
-	return s
-}
-
 // Condition holds for a row if any of its columns has a value that the column's function accepts.
 // The functions are called from several goroutines, and never for a null.
 type Condition map[Path]func(value string) bool
@@ -61,6 +50,22 @@ func (r *Reader) readGroup(group int, period Period, read func(g *groupReader, r
 			err = read(g, rows)
 		}
 		return cmp.Or(g.failure(), err)
+	})
+}
+
+// Times visits the time of each of the group's rows that lie in the period.
+func (r *Reader) Times(group int, period Period, visit func(time.Time)) error {
+	return r.readGroup(group, period, func(g *groupReader, rows []int) error {
+		columns, err := g.open(rows, timePath)
+		if err != nil {
+			return err
+		}
+		for _, row := range rows {
+			if at := time.UnixMicro(columns[0].micros(row)); g.failure() == nil {
+				visit(at.UTC())
+			}
+		}
+		return nil
 	})
 }
 

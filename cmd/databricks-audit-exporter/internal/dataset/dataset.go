@@ -108,16 +108,29 @@ func (d *Dataset) Provenances() (all []table.Provenance) {
 	return all
 }
 
-// Spans returns the times of the first and the last event of each row group, as far as they lie in the period.
-func (d *Dataset) Spans() (spans []table.Span) {
+// Times visits times of the period's events, among them each day's first and last, and the last before now.
+func (d *Dataset) Times(ctx context.Context, now time.Time, visit func(time.Time)) {
+	hidesTimes := func(span table.Span) bool {
+		isInside := d.period.Contains(span.First) && d.period.Contains(span.Last) && span.Last.Before(now)
+		return !isInside || ingest.DayOf(span.First) != ingest.DayOf(span.Last)
+	}
+	readTimes := func(file storedFile) error {
+		reader, err := file.open(ctx)
+		for group := 0; err == nil && group < len(reader.Spans()); group++ {
+			err = reader.Times(group, d.period, visit)
+		}
+		return err
+	}
 	for _, file := range d.files {
+		if slices.ContainsFunc(file.spans, hidesTimes) {
+			_ = file.withLatest(ctx, readTimes) // Read reports a file that cannot be read.
+			continue
+		}
 		for _, span := range file.spans {
-			if d.period.Overlaps(span) {
-				spans = append(spans, d.period.Clip(span))
-			}
+			visit(span.First)
+			visit(span.Last)
 		}
 	}
-	return spans
 }
 
 // namings holds what a file says of each pair of an id and a name.

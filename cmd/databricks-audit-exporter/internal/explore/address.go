@@ -48,6 +48,9 @@ func (s *Site) parse(address *url.URL) (*request, error) {
 			}
 		}
 	}
+	if req.env.By != s.env.By {
+		req.env.Inventory = "" // It lists things of one kind.
+	}
 	req.env.Limit = min(req.env.Limit, mostRows)
 	return req, req.env.CheckPeriod()
 }

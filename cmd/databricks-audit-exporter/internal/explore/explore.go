@@ -145,6 +145,8 @@ func (req *request) fail(w http.ResponseWriter, cause error) {
 	status := http.StatusInternalServerError
 	if _, isMistake := errors.AsType[settings.UsageError](cause); isMistake {
 		status = http.StatusBadRequest
+	} else if errors.Is(cause, selection.ErrNoEvents) {
+		status = http.StatusNotFound
 	}
 	message := text.Printable(cause.Error())
 	body, err := req.render(&report.Page{Title: "No answer", Caveats: []string{message}})

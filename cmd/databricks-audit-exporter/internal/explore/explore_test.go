@@ -128,6 +128,7 @@ func TestAWrongAddressSaysWhy(t *testing.T) {
 	Contains(t, s.get("/?action=getTabel", 200), "did you mean getTable?")
 	Contains(t, s.get("/search?q=nothing-like-it", 200), "No actor")
 	Contains(t, s.get("/search?q=203.0.113.0/24", 200), "./?address=203.0.113.0%2F24")
+	Contains(t, s.get("/usage?since=2026-06-01", 404), "no event of this period")
 	Equal(t, "a period without events", eventsOn(s.get("/?since=2026-06-01", 200)), "0")
 }
 
@@ -136,6 +137,15 @@ func TestEveryPageSaysWhatTheSourceLacked(t *testing.T) {
 	for _, address := range []string{"/", "/usage", "/permissions"} {
 		Contains(t, s.get(address, 200), "Incomplete. Records that could not be read as events: 1.")
 	}
+	reply := httptest.NewRecorder()
+	s.ServeHTTP(reply, httptest.NewRequest(http.MethodGet, "/permissions.csv", nil))
+	Contains(t, reply.Header().Get("Content-Disposition"), "permissions-incomplete.csv")
+}
+
+func TestAnInventoryServesOnlyItsOwnKind(t *testing.T) {
+	s := open(t, rig.FileOf(t, account()...), "--inventory", WriteFile(t, t.TempDir(), "tables", []byte("never.seen.table")))
+	Contains(t, s.get("/usage?securable=never", 200), "never.seen.table")
+	Lacks(t, s.get("/usage?by=actor", 200), "never.seen.table")
 }
 
 func TestThePagesOfAnArchiveFollowIt(t *testing.T) {

@@ -90,7 +90,7 @@ func (t table) download(w http.ResponseWriter, r *http.Request, req *request) er
 	}
 	defer file.Discard()
 	writer := sheet.NewWriter("csv", file, columns)
-	_, err = req.read(r.Context(), func(p *pass.Pass, filter *selection.Filter) error {
+	limits, err := req.read(r.Context(), func(p *pass.Pass, filter *selection.Filter) error {
 		return t.read(r.Context(), p, filter, writer.Write)
 	})
 	if err != nil {
@@ -102,8 +102,12 @@ func (t table) download(w http.ResponseWriter, r *http.Request, req *request) er
 	if _, err := file.Seek(0, io.SeekStart); err != nil {
 		return err
 	}
+	name := t.path
+	if limits.Rejected > 0 || limits.Unreadable > 0 {
+		name += "-incomplete"
+	}
 	w.Header().Set("Content-Type", "text/csv; charset=utf-8")
-	w.Header().Set("Content-Disposition", `attachment; filename="`+t.path+`.csv"`)
+	w.Header().Set("Content-Disposition", `attachment; filename="`+name+`.csv"`)
 	_, _ = io.Copy(w, file) // The browser reports a download that is cut off.
 	return nil
 }

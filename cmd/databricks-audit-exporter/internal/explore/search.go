@@ -3,7 +3,6 @@ package explore
 import (
 	"cmp"
 	"context"
-	"errors"
 	"slices"
 	"strings"
 
@@ -80,7 +79,7 @@ func search(ctx context.Context, p *pass.Pass, typed string, found map[string]*m
 	}
 	// The names are shown as they are stored, so the archive must be as redacted as the settings ask.
 	if !selection.IsArchive(ctx, p, policy) {
-		return errors.New("the archive has no events of this period, or cannot be read")
+		return selection.ErrNoEvents
 	}
 	return selection.Names(ctx, p, add)
 }

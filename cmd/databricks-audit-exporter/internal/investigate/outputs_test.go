@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/rig"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/simulate"
 	. "github.com/databricks-audit-exporter/databricks-audit-exporter/internal/testkit"
 )
 
@@ -16,7 +17,7 @@ func TestAFileHasTheFormatThatItsEndingPromises(t *testing.T) {
 	for _, c := range []struct{ command, name, start string }{
 		{"report", "x.csv", ""}, {"report", "x.XLSX", ""}, {"events", "x.xlsx", ""}, {"usage", "x.parquet", ""},
 		{"permissions", "x.csv.gz", ""}, {"scan", "x.csv", ""}, {"backfill", "x.json", ""},
-		{"report", "x.htm", "<!doctype"}, {"report", "x.txt", "DATABRICKS"}, {"events", "x.json", `{"account_id"`},
+		{"report", "x.htm", "<!doctype"}, {"report", "x.md", "DATABRICKS"}, {"events", "x.json", `{"account_id"`},
 		{"usage", "x.csv", "securable,type"}, {"scan", "x.prom", "# HELP"},
 	} {
 		path := WriteFile(t, t.TempDir(), c.name, []byte("earlier"))
@@ -27,6 +28,30 @@ func TestAFileHasTheFormatThatItsEndingPromises(t *testing.T) {
 		}
 		Equal(t, c.command+" "+c.name, strings.HasPrefix(ReadFile(t, path), c.start), true)
 	}
+}
+
+func TestAnInputIsNeverReplaced(t *testing.T) {
+	source := WriteFile(t, t.TempDir(), "logs", Lines(threeDays()[:30]...))
+	inventory := WriteFile(t, t.TempDir(), "tables.csv", []byte("a.b.c"))
+	for _, command := range []string{"events", "report", "usage", "permissions", "scan", "backfill"} {
+		_, _, err := rig.Command(t, command, source, "--output", source)
+		Contains(t, fmt.Sprint(err), "is also an input")
+	}
+	_, _, err := rig.Command(t, "usage", source, "--inventory", inventory, "--output", inventory)
+	Contains(t, fmt.Sprint(err), "is also an input")
+}
+
+func TestNoAnswerShowsANameThatRedactionHides(t *testing.T) {
+	const credential = "eyJhbGciOiJIUzI1NiJ9.eyJzdWIiOiJub2JvZHkifQ.Tm90QVJlYWxTaWduYXR1cmVBdEFsbDEyMzQ1Njc4OTA"
+	e := simulate.NewAccount(1, 1).Event(rig.LastDay, "unityCatalog", "getRecipient", "name", "acme_corp")
+	e.Actor = credential
+	source := rig.FileOf(t, e)
+	Lacks(t, strings.ToLower(rig.Results(t, "report", source, "--service=unityCatalog", "--address="+e.Address)), strings.ToLower(credential))
+
+	_, said, _ := rig.Command(t, "events", source, "--securable=acme_cor")
+	Contains(t, said, "acme_corp")
+	_, said, _ = rig.Command(t, "events", source, "--securable=acme_cor", "--pseudonym-key-file", WriteFile(t, t.TempDir(), "key", []byte("0123456789abcdef")))
+	Lacks(t, said, "acme_corp")
 }
 
 func TestAWrongSourceKeepsTheFileThatWasThere(t *testing.T) {

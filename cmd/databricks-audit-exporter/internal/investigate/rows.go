@@ -26,10 +26,10 @@ func Permissions(ctx context.Context, env command.Env) error {
 	return writeSheet(ctx, env, permissions.Columns(), permissions.Read)
 }
 
-// RowReader passes the rows of an answer to write.
-type RowReader func(ctx context.Context, p *pass.Pass, filter *selection.Filter, write func(sheet.Row) error) error
+// rowReader passes the rows of an answer to write.
+type rowReader func(ctx context.Context, p *pass.Pass, filter *selection.Filter, write func(sheet.Row) error) error
 
-func writeSheet(ctx context.Context, env command.Env, columns []sheet.Column, read RowReader) error {
+func writeSheet(ctx context.Context, env command.Env, columns []sheet.Column, read rowReader) error {
 	format, err := pass.ChooseFormat(env, "table", "csv", "jsonl")
 	if err != nil {
 		return err

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -23,12 +24,12 @@ var formatsByEnding = map[string][]string{
 	".html": {"html"}, ".htm": {"html"}, ".parquet": {"parquet"},
 
 	".tsv": nil, ".xlsx": nil, ".xlsm": nil, ".xls": nil, ".ods": nil, ".numbers": nil, ".pdf": nil, ".docx": nil, ".doc": nil, ".pptx": nil,
-	".xml": nil, ".yaml": nil, ".yml": nil, ".md": nil, ".avro": nil, ".orc": nil, ".db": nil, ".sqlite": nil, ".png": nil, ".svg": nil,
+	".xml": nil, ".yaml": nil, ".yml": nil, ".avro": nil, ".orc": nil, ".db": nil, ".sqlite": nil, ".png": nil, ".svg": nil,
 	".gz": nil, ".zip": nil, ".zst": nil, ".bz2": nil, ".xz": nil,
 }
 
 // ChooseFormat returns the format that --format names. Without that flag it goes by the ending
-// of --output, and refuses one that promises another format. The first known format is the default.
+// of --output, and refuses one that promises another format, or is an input. The first known format is the default.
 func ChooseFormat(env command.Env, known ...string) (string, error) {
 	format := strings.ToLower(string(env.Format))
 	ending := strings.ToLower(filepath.Ext(string(env.Output)))
@@ -44,7 +45,23 @@ func ChooseFormat(env command.Env, known ...string) (string, error) {
 	if !slices.Contains(known, format) {
 		return "", settings.FlagError("format", text.NotOneOf(format, known))
 	}
+	// Parquet is added to, and every other format replaces the file.
+	if format != "parquet" && outputIsInput(env) {
+		return "", settings.FlagError("output", fmt.Errorf("%s is also an input, and would be lost", env.Output))
+	}
 	return format, nil
+}
+
+func outputIsInput(env command.Env) bool {
+	output, err := os.Stat(string(env.Output))
+	if err != nil || !output.Mode().IsRegular() {
+		return false
+	}
+	isOutput := func(path string) bool {
+		input, err := os.Stat(strings.TrimPrefix(path, "file://"))
+		return err == nil && os.SameFile(input, output)
+	}
+	return slices.ContainsFunc(env.Source, isOutput) || isOutput(string(env.Inventory))
 }
 
 func otherOutput(known []string) string {

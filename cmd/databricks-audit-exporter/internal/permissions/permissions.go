@@ -40,6 +40,9 @@ func Read(ctx context.Context, p *pass.Pass, filter *selection.Filter, write fun
 		p.Caveat("--log-params none withholds most rights and principals, and all changes of owner")
 	}
 	writeEvent := func(e *audit.Event) error {
+		if e.PermissionChanges() == nil {
+			return nil // Redaction may hide that it is a dry run.
+		}
 		shown := policy.Apply(e)
 		for _, change := range shown.PermissionChanges() {
 			if err := write(rowOf(shown, change)); err != nil {

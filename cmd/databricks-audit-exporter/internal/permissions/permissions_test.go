@@ -14,6 +14,14 @@ import (
 
 func TestMain(m *testing.M) { rig.Main(m) }
 
+func TestADryRunIsNoChangeEvenWithoutParameters(t *testing.T) {
+	e := simulate.NewAccount(1, 1).Event(rig.LastDay, "unityCatalog", "updatePermissions",
+		"securable_type", "TABLE", "securable_full_name", "a.b.c", "changes", `[{"principal":"x","add":["SELECT"]}]`, "dry_run", "true")
+	stdout, _, err := rig.Command(t, "permissions", rig.FileOf(t, e), "--log-params=none", "--format=jsonl")
+	Must(t, err)
+	Equal(t, "rows", stdout, "")
+}
+
 func TestEachChangeIsARowInEveryAnswer(t *testing.T) {
 	account := simulate.NewAccount(1, 1)
 	var events []simulate.Event

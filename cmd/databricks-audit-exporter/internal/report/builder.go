@@ -29,9 +29,10 @@ const (
 	ofAccess    = "x" // securable, type, actor, run by, run as, operation, client
 	ofOrigin    = "o" // actor, run by, run as, address, user agent
 	ofFindings  = "f" // rule, severity, actor, target's type, target, address
+	ofFlagged   = "g" // actor, rule, severity
 )
 
-// builder takes events in any order. It counts under real names, and redacts each row when it makes it.
+// builder takes events in any order. It redacts actors at once, and other names when it makes their rows.
 type builder struct {
 	report Report
 	filter *selection.Filter
@@ -40,6 +41,7 @@ type builder struct {
 	limit  int
 
 	members            []audit.Securable // of the event in hand
+	actors             memo.Cache[string, string]
 	clients            origin.Clients
 	changesPermissions func(action string) bool
 
@@ -90,7 +92,7 @@ func (b *builder) addEvents(events []*pipeline.Event) error {
 }
 
 func (b *builder) add(e *audit.Event) {
-	who := identityOf(e)
+	who := b.identityOf(e)
 	b.count(e)
 	b.tally(e, ofAction, e.Action, e.Service)
 	b.tally(e, ofUser, who.Actor, e.UserClass)
@@ -216,7 +218,7 @@ func (b *builder) addSharing(e *audit.Event) {
 	s := b.sharing[name]
 	if s == nil {
 		name = strings.Clone(name)
-		s = &Sharing{Recipient: b.shownActor(name)}
+		s = &Sharing{Recipient: cmp.Or(b.policy.Identity(name), unidentified)}
 		b.sharing[name] = s
 	}
 	switch {

@@ -16,11 +16,10 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/table"
 )
 
-// findingLists holds the findings one by one, by actor and by rule. Findings come redacted.
+// findingLists holds the findings one by one and by rule. Findings come redacted.
 type findingLists struct {
-	all     latest[Finding]
-	byActor map[string]*ActorFindings
-	byRule  map[[2]string]*Tally // by rule and severity
+	all    latest[Finding]
+	byRule map[[2]string]*Tally // by rule and severity
 }
 
 // groupKey says which findings are repeats of each other.
@@ -32,7 +31,7 @@ type groupKey struct {
 }
 
 func newFindingLists(limit int) findingLists {
-	return findingLists{all: newLatest[Finding](limit), byActor: map[string]*ActorFindings{}, byRule: map[[2]string]*Tally{}}
+	return findingLists{all: newLatest[Finding](limit), byRule: map[[2]string]*Tally{}}
 }
 
 // severityRank is 0 for the gravest severity.
@@ -55,7 +54,7 @@ func (b *builder) addFinding(f table.Finding) {
 	b.addToGroup(f.Explanation)
 	b.findings.addToRule(f)
 	if f.Actor != "" {
-		b.findings.addToActor(f, sheet.FoldActor(f.Actor))
+		b.sums.At(ofFlagged, sheet.FoldActor(f.Actor), f.Rule, f.Severity).Add(f.Time)
 	}
 }
 
@@ -99,7 +98,7 @@ func (b *builder) addToGroup(x detect.Explanation) {
 	encoded, _ := json.Marshal(x) // Only a time after the year 9999 could fail, and such an event is rejected.
 	one := spill.Sum{Note: x.Sentence + "\n" + string(encoded)}
 	one.Add(x.Time)
-	b.sums.At(ofFindings, key.rule, key.severity, key.actor, key.target.Type, key.target.Name, key.address).Merge(one)
+	b.sums.Merge(one, ofFindings, key.rule, key.severity, key.actor, key.target.Type, key.target.Name, key.address)
 }
 
 func (l *lists) takeGroup(fields []string, sum spill.Sum) error {
@@ -132,37 +131,33 @@ func (l *findingLists) addToRule(f table.Finding) {
 	}
 }
 
-func (l *findingLists) addToActor(f table.Finding, actor string) {
-	a := l.byActor[actor]
-	if a == nil {
-		a = &ActorFindings{Actor: actor}
-		l.byActor[actor] = a
+func (l *lists) takeFlagged(key []string, sum spill.Sum) {
+	actor, rule, severity := key[1], key[2], key[3]
+	if l.startsRow(key[:2]) {
+		l.suspect = &ActorFindings{Actor: actor}
 	}
-	switch f.Severity {
+	a := l.suspect
+	switch severity {
 	case "critical":
-		a.Critical++
+		a.Critical += sum.Count
 	case "high":
-		a.High++
+		a.High += sum.Count
 	case "medium":
-		a.Medium++
+		a.Medium += sum.Count
 	case "low":
-		a.Low++
+		a.Low += sum.Count
 	default:
-		a.Info++
+		a.Info += sum.Count
 	}
-	if at, found := slices.BinarySearch(a.Rules, f.Rule); !found {
-		a.Rules = slices.Insert(a.Rules, at, f.Rule)
+	if !slices.Contains(a.Rules, rule) {
+		a.Rules = append(a.Rules, rule)
 	}
 }
 
 // counts returns the actor's findings by severity, the gravest first.
 func (a ActorFindings) counts() []int64 { return []int64{a.Critical, a.High, a.Medium, a.Low, a.Info} }
 
-func (l *findingLists) fill(r *Report, limit int) {
-	r.Findings = l.all.list()
-	r.ByRule = topOf(l.byRule, len(l.byRule), compareTallies).Rows
-	// One grave finding outranks any number of lesser ones.
-	r.ByActor = topOf(l.byActor, limit, func(x, y *ActorFindings) int {
-		return cmp.Or(slices.Compare(y.counts(), x.counts()), cmp.Compare(x.Actor, y.Actor))
-	})
+// compareFlagged lets one grave finding outrank any number of lesser ones.
+func compareFlagged(x, y *ActorFindings) int {
+	return cmp.Or(slices.Compare(y.counts(), x.counts()), cmp.Compare(x.Actor, y.Actor))
 }

@@ -21,10 +21,12 @@ type lists struct {
 	access                              *top[Access]
 	origins                             *top[Origin]
 	groups                              *top[FindingGroup]
+	flagged                             *top[ActorFindings]
 
-	rowKey []string // of the user or the access in hand
-	user   *Tally
-	reader *Access
+	rowKey  []string // of the row in hand, which is one of the following
+	user    *Tally
+	reader  *Access
+	suspect *ActorFindings
 }
 
 // finish returns the report on what has been added.
@@ -33,6 +35,7 @@ func (b *builder) finish(ctx context.Context) (*Report, error) {
 	l := lists{
 		builder: b, actions: tallies(), users: tallies(), securables: tallies(), targets: tallies(),
 		access: newTop(b.limit, compareAccess), origins: newTop(b.limit, compareOrigins), groups: newTop(b.limit, compareGroups),
+		flagged: newTop(b.limit, compareFlagged),
 	}
 	if err := b.sums.Drain(ctx, l.take); err != nil {
 		return nil, err
@@ -57,7 +60,9 @@ func (b *builder) finish(ctx context.Context) (*Report, error) {
 		r.Addresses = new(l.origins.list())
 	}
 	r.FindingGroups = l.groups.list()
-	b.findings.fill(r, b.limit)
+	r.ByActor = l.flagged.list()
+	r.Findings = b.findings.all.list()
+	r.ByRule = topOf(b.findings.byRule, len(b.findings.byRule), compareTallies).Rows
 	return r, nil
 }
 
@@ -79,6 +84,8 @@ func (l *lists) take(key []string, sum spill.Sum) error {
 		l.takeAccess(key, sum)
 	case ofOrigin:
 		l.takeOrigin(fields, sum)
+	case ofFlagged:
+		l.takeFlagged(key, sum)
 	case ofFindings:
 		return l.takeGroup(fields, sum)
 	}
@@ -103,13 +110,16 @@ func (l *lists) endRow() {
 		slices.Sort(l.reader.Clients)
 		l.access.add(l.reader)
 	}
-	l.user, l.reader = nil, nil
+	if l.suspect != nil {
+		l.flagged.add(l.suspect)
+	}
+	l.user, l.reader, l.suspect = nil, nil, nil
 }
 
 func (l *lists) takeUser(key []string, sum spill.Sum) {
 	actor, class := key[1], key[2]
 	if l.startsRow(key[:2]) {
-		l.user = &Tally{Name: l.shownActor(actor), Kind: class}
+		l.user = &Tally{Name: actor, Kind: class}
 	}
 	// A failed login has no class, yet it is the same person's.
 	if l.user.Kind == audit.Unknown {
@@ -123,7 +133,7 @@ func (l *lists) takeAccess(key []string, sum spill.Sum) {
 	const mostClients = 10
 	name, kind, who, operation, client := key[1], key[2], Identity{key[3], key[4], key[5]}, key[6], key[7]
 	if l.startsRow(key[:6]) {
-		l.reader = &Access{Securable: cmp.Or(l.policy.SecurableName(kind, name), notNamed), Type: kind, Identity: l.shownIdentity(who)}
+		l.reader = &Access{Securable: cmp.Or(l.policy.SecurableName(kind, name), notNamed), Type: kind, Identity: who}
 	}
 	a := l.reader
 	span := table.Span{First: a.First, Last: a.Last}
@@ -146,7 +156,7 @@ func (l *lists) takeOrigin(fields []string, sum spill.Sum) {
 		address = text.Shorten(l.policy.Address(address), longestAddress)
 	}
 	l.origins.add(&Origin{
-		Identity: l.shownIdentity(who), Address: address, Client: text.Shorten(l.policy.UserAgent(fields[4]), longestClient),
+		Identity: who, Address: address, Client: text.Shorten(l.policy.UserAgent(fields[4]), longestClient),
 		Events: sum.Count, Denied: sum.Denied, First: sum.First, Last: sum.Last,
 	})
 }

@@ -22,12 +22,24 @@ func actsThroughAnother(e *audit.Event) bool {
 	return e.RunBy != "" && !strings.EqualFold(e.RunBy, e.Actor) || e.RunAs != "" && !strings.EqualFold(e.RunAs, e.Actor)
 }
 
-// identityOf returns the identity under which an event is counted. It is not redacted.
-func identityOf(e *audit.Event) Identity {
-	if !actsThroughAnother(e) {
-		return Identity{Actor: sheet.FoldActor(e.Actor)}
+// actorOf returns the name under which an actor is counted and shown. Redaction comes first, since its patterns depend on letter case.
+func (b *builder) actorOf(name string) string {
+	shown, ok := b.actors.Get(name)
+	if !ok {
+		name = strings.Clone(name)
+		shown = sheet.FoldActor(b.policy.Identity(name))
+		b.actors.Put(name, shown)
 	}
-	return Identity{sheet.FoldActor(e.Actor), sheet.FoldActor(e.RunBy), sheet.FoldActor(e.RunAs)}
+	return shown
+}
+
+func (b *builder) identityOf(e *audit.Event) Identity {
+	i := Identity{Actor: cmp.Or(b.actorOf(e.Actor), unidentified)}
+	if actsThroughAnother(e) {
+		i.RunBy = b.actorOf(e.RunBy)
+		i.RunAs = b.actorOf(e.RunAs)
+	}
+	return i
 }
 
 // actingIdentity returns a copy of a redacted event's identity, as it is spelled there.
@@ -38,14 +50,6 @@ func actingIdentity(shown *audit.Event) Identity {
 		i.RunAs = strings.Clone(sheet.Shorten(shown.RunAs))
 	}
 	return i
-}
-
-func (b *builder) shownActor(name string) string {
-	return cmp.Or(b.policy.Identity(name), unidentified)
-}
-
-func (b *builder) shownIdentity(i Identity) Identity {
-	return Identity{b.shownActor(i.Actor), b.policy.Identity(i.RunBy), b.policy.Identity(i.RunAs)}
 }
 
 // kindOf returns the type of what a securable names: in a listing of tables, that is their schema.

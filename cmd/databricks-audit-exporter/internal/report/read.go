@@ -47,6 +47,7 @@ func Read(ctx context.Context, p *pass.Pass, opts Options) (*Report, error) {
 	r.Filters = slices.Concat(period(p), opts.Filter.Text)
 	r.Limits = p.Limits()
 	r.ofToken = opts.Filter.OfToken()
+	r.ofUser = len(p.User) > 0
 	r.Command = p.EvidenceCommand()
 	r.Sources = p.SourceNames()
 	return r, nil

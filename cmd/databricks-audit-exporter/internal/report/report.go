@@ -48,6 +48,7 @@ type Report struct {
 
 	Command []string `json:"-"` // shows a finding's evidence, if its Arguments follow
 	ofToken bool
+	ofUser  bool
 }
 
 // List is cut when Total is above the number of Rows.

@@ -95,6 +95,8 @@ func (r *Report) sections() (all []Section) {
 	for i, s := range all {
 		if r.ofToken && len(s.Rows) == 0 && slices.Contains([]string{"access", "grants", "lifecycle", "sharing", "securables"}, s.ID) {
 			all[i].Note, all[i].IsUnknown = "not known for a token", true
+		} else if r.ofUser && s.ID == "grants" {
+			all[i].Note += " by this user; permissions also lists what the user was given"
 		}
 	}
 	return all

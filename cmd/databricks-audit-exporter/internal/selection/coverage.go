@@ -1,11 +1,15 @@
 package selection
 
 import (
+	"errors"
 	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/ingest"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/table"
 )
+
+// ErrNoEvents is for a question that an empty period cannot answer.
+var ErrNoEvents = errors.New("no event of this period could be read")
 
 // Coverage says when the sources have events. Those that are dated in the future are left out.
 type Coverage struct {
@@ -17,17 +21,10 @@ type Coverage struct {
 // NewCoverage returns an empty Coverage.
 func NewCoverage(now time.Time) *Coverage { return &Coverage{now: now, days: map[ingest.Day]bool{}} }
 
-func (c *Coverage) add(span table.Span) {
-	if span.First.After(c.now) {
-		return
-	}
-	if span.Last.After(c.now) {
-		span.Last = c.now
-	}
-	c.Widen(span.First)
-	c.Widen(span.Last)
-	for day := ingest.DayOf(span.First); day <= ingest.DayOf(span.Last); day++ {
-		c.days[day] = true
+func (c *Coverage) add(at time.Time) {
+	if !at.After(c.now) {
+		c.Widen(at)
+		c.days[ingest.DayOf(at)] = true
 	}
 }
 

@@ -124,7 +124,8 @@ func (s *selection) explainNoMatch(ctx context.Context, d *dataset.Dataset) erro
 	for _, h := range s.hints {
 		// A name that would be shown as a pseudonym is no help, and its likeness to the typed one would give it away.
 		isHidden := func(name string) bool {
-			return policy.Text(name) != name || h.flag == "user" && policy.Identity(name) != name
+			mayBeRecipient := h.flag == "securable" && !strings.Contains(name, ".")
+			return policy.Text(name) != name || (h.flag == "user" || mayBeRecipient) && policy.Identity(name) != name
 		}
 		names := slices.DeleteFunc(h.closest, isHidden)
 		if !h.isKnown && len(names) > 0 {

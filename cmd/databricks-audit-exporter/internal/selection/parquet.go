@@ -50,9 +50,7 @@ func (s *selection) readParquet(ctx context.Context, d *dataset.Dataset) error {
 		query.Detailed = table.Condition{table.ActionPath: s.Detailed}
 	}
 	if s.Coverage != nil && len(query.Conditions) > 0 {
-		for _, span := range d.Spans() {
-			s.Coverage.add(span)
-		}
+		d.Times(ctx, s.Coverage.now, s.Coverage.add)
 	}
 	stage := s.pass.Stage
 	if !s.runsRules() {

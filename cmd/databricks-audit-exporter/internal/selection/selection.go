@@ -13,7 +13,6 @@ import (
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/names"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/pipeline"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/privacy"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/table"
 )
 
 // selection applies the filter to the batches of a pass. An event waits in a
@@ -105,7 +104,7 @@ func (s *selection) observe(e *audit.Event) {
 	s.hints.see(e)
 	s.hasBareID = s.hasBareID || names.HasBareID(e)
 	if s.Coverage != nil {
-		s.Coverage.add(table.Span{First: e.Time, Last: e.Time})
+		s.Coverage.add(e.Time)
 	}
 	if s.Background != nil && s.IsBackground(e.Action) {
 		s.Background(e)

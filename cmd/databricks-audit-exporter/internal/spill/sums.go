@@ -74,6 +74,14 @@ func (s *Sums) At(fields ...string) *Sum {
 	return sum
 }
 
+// Merge adds other to the Sum for a key, and counts its note against the budget.
+func (s *Sums) Merge(other Sum, fields ...string) {
+	sum := s.At(fields...)
+	s.size -= len(sum.Note)
+	sum.Merge(other)
+	s.size += len(sum.Note)
+}
+
 // Err returns why the Sums could not use the temporary folder, if they could not.
 func (s *Sums) Err() error { return s.err }
 
@@ -81,6 +89,9 @@ func (s *Sums) flush() {
 	s.older.runSize = cmp.Or(s.budget, defaultBudget) / 2
 	var value ledger.Writer
 	for key, sum := range s.recent {
+		if s.err != nil {
+			break
+		}
 		value = value[:0]
 		value.Int(sum.Count)
 		value.Int(sum.Denied)
@@ -89,7 +100,7 @@ func (s *Sums) flush() {
 			value.Int(int64(t.Nanosecond()))
 		}
 		value.String(sum.Note)
-		s.err = cmp.Or(s.err, s.older.Add([]byte(key), value))
+		s.err = s.older.Add([]byte(key), value)
 	}
 	s.recent = map[string]*Sum{}
 	s.size = 0

@@ -2,10 +2,12 @@ package usage
 
 import (
 	"cmp"
+	"slices"
 	"strings"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/sheet"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/privacy"
 )
 
 func actorView() view {
@@ -56,6 +58,10 @@ func seeActors(s *survey, e *audit.Event) {
 		s.note(who, used, "", e.Time)
 		s.noteValue(who, method, loginMethod, e.Time)
 		s.noteValue(who, client, s.clients.Of(e.UserAgent), e.Time)
+		s.hasPseudonyms = s.hasPseudonyms || privacy.IsPseudonym(who.name)
+		if loginMethod != "" && e.Workspace != accountLevel {
+			s.note(who, workspace, e.Workspace, e.Time)
+		}
 		if e.UserClass != audit.Unknown {
 			s.note(who, class, e.UserClass, e.Time)
 		}
@@ -90,11 +96,23 @@ func userOf(e *audit.Event) string {
 }
 
 func seeActorLifecycle(s *survey, e *audit.Event) {
-	f := dropped
+	f, value := dropped, e.Workspace
 	if strings.EqualFold(e.Action, "add") {
-		f = created
+		f, value = created, ""
 	}
 	if name := s.listedActor(userOf(e)); name != "" {
-		s.note(thing{name: name}, f, "", e.Time)
+		s.note(thing{name: name}, f, value, e.Time)
 	}
+}
+
+// accountLevel is the workspace of an event on the whole account.
+const accountLevel = "0"
+
+// keepsAWorkspace reports whether an actor was removed from only some of the workspaces that it has logged in to.
+func (s *subject) keepsAWorkspace() bool {
+	removals := &s.facts[dropped]
+	if removals.distinct == 0 || removals.holds(accountLevel) {
+		return false
+	}
+	return slices.ContainsFunc(s.facts[workspace].recent, func(v valueAt) bool { return !removals.holds(v.value) })
 }

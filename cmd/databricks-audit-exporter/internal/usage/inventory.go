@@ -14,13 +14,13 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"golang.org/x/text/unicode/norm"
-
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
+	"golang.org/x/text/unicode/norm"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/sheet"
+	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/privacy"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
 
@@ -197,6 +197,7 @@ func (in *inventory) add(name, kind, tableType string) error {
 		shown = name
 	case "user":
 		shown = in.listedActor(name)
+		in.listsRealNames = in.listsRealNames || !privacy.IsPseudonym(name)
 	}
 	if shown != "" && in.filter.AllowsName(in.view.filter, name) {
 		in.note(thing{name: sheet.Shorten(shown), kind: kind}, listed, tableType, time.Time{})

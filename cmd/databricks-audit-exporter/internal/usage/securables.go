@@ -2,14 +2,12 @@ package usage
 
 import (
 	"cmp"
-	"context"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/audit"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/sheet"
-	"github.com/databricks-audit-exporter/databricks-audit-exporter/cmd/databricks-audit-exporter/internal/spill"
 	"github.com/databricks-audit-exporter/databricks-audit-exporter/internal/text"
 )
 
@@ -32,7 +30,8 @@ func securableView() view {
 		see:      seeSecurables,
 		services: globOf("unityCatalog filesystem").Matches,
 		lifecycle: "createTable createVolume createRegisteredModel createShare " +
-			"deleteTable deleteVolume deleteRegisteredModel deleteShare deleteSchema deleteCatalog",
+			"deleteTable deleteVolume deleteRegisteredModel deleteShare deleteSchema deleteCatalog " +
+			"updateTables updateVolume updateRegisteredModel updateShare updateSchema updateCatalog",
 		seeLifecycle: seeSecurableLifecycle,
 	}
 }
@@ -94,6 +93,9 @@ func seeSecurables(s *survey, e *audit.Event) {
 		case operation == audit.WriteData, operation == audit.Delete && e.Target.Type == "file":
 			f = written
 		}
+		if f == used && e.Securable.Type == "share" {
+			s.unnamedShared++
+		}
 		s.hasAccess = s.hasAccess || f != mentioned
 		s.note(thingOf(on), f, actor, e.Time)
 	}
@@ -105,6 +107,8 @@ func seeSecurableLifecycle(s *survey, e *audit.Event) {
 	case !holdsData(on) && on.Type != "schema" && on.Type != "catalog":
 	case text.HasPrefixFold(e.Action, "create"):
 		s.note(thingOf(on), created, e.Params.Get("table_type"), e.Time)
+	case text.HasPrefixFold(e.Action, "update"):
+		s.seeUpdate(e)
 	default:
 		s.note(thingOf(on), dropped, "", e.Time)
 	}
@@ -125,39 +129,4 @@ func (d *droppedParents) next(one *subject) (last time.Time) {
 		*d = append(*d, one)
 	}
 	return last
-}
-
-// nameAt returns the name that an id had at some time, or "".
-func (s *survey) nameAt(id string, at time.Time) string {
-	e := audit.Event{Time: at, Securable: audit.Securable{ID: id}}
-	s.pass.Stage.Names.Name(&e)
-	return e.Securable.Name
-}
-
-// followRenames takes the ids out of the facts. A use also counts for the id's latest name, or a
-// renamed table would look idle. It stays with the old name too, since tools such as dbt swap tables in under that.
-func (s *survey) followRenames(ctx context.Context) error {
-	if s.view.filter != "securable" {
-		return nil
-	}
-	var byName spill.Sums
-	err := s.facts.Drain(ctx, func(fields []string, sum spill.Sum) error {
-		name, kind, letter, value, id := fields[0], fields[1], fields[2], fields[3], fields[4]
-		if sheet.IsBareID(name) {
-			name = cmp.Or(s.nameAt(id, sum.Last), name) // A later event may have named it.
-		}
-		byName.At(name, kind, letter, value).Merge(sum)
-		if latest := s.nameAt(id, s.now); latest != "" && latest != name {
-			byName.At(latest, kind, letter, value).Merge(sum)
-			byName.At(name, kind, renamed.letter(), id).Merge(sum)
-		}
-		return byName.Err()
-	})
-	s.facts = byName
-	return err
-}
-
-// wasRenamed reports whether the subject's id got another name, and nothing has had the old one since.
-func (s *survey) wasRenamed(one *subject) bool {
-	return one.has(renamed) && s.nameAt(one.facts[renamed].latest(), one.lastSeen()) == one.name
 }

@@ -28,8 +28,9 @@ const (
 	written
 	usedInside // a token, by Databricks' own compute; the value is the actor
 	created    // the value is a table's type, or a token's maker
-	dropped
-	renamed // the value is the id, which has another name now
+	dropped    // the value is the workspace that an actor was removed from
+	named      // by the renaming of something else
+	renamed    // the value is the id, which has another name now
 	expiry
 	class
 	method
@@ -45,20 +46,29 @@ type survey struct {
 	pass     *pass.Pass
 	filter   *selection.Filter
 	policy   *privacy.Policy
-	excluded text.Glob
+	crawlers []crawler
 
 	facts   spill.Sums // by name, type, facet, value and id
 	actors  memo.Cache[string, actor]
 	clients origin.Clients
 	members []audit.Securable // of the event in hand
 
-	now, end, idleSince     time.Time
-	hasAccess               bool
-	dropped, views, unnamed int64
+	now, end, idleSince time.Time
+	renames             map[string]rename // by the old name
+
+	hasAccess, hasPseudonyms, listsRealNames      bool
+	dropped, views, unnamed, unnamedShared, young int64
+}
+
+// crawler is a value of --exclude-user.
+type crawler struct {
+	typed  string
+	names  text.Glob
+	isSeen bool
 }
 
 func newSurvey(p *pass.Pass, filter *selection.Filter) (s *survey, err error) {
-	s = &survey{pass: p, filter: filter, now: time.Now()}
+	s = &survey{pass: p, filter: filter, now: time.Now(), renames: map[string]rename{}}
 	s.view, err = viewOf(p.Settings)
 	if err != nil {
 		return nil, err
@@ -69,11 +79,9 @@ func newSurvey(p *pass.Pass, filter *selection.Filter) (s *survey, err error) {
 	}
 	s.clients.Redact = s.policy.UserAgent
 	// Either side may be a pseudonym, as with --user.
-	patterns := p.ExcludeUser.Split()
 	for _, name := range p.ExcludeUser.Split() {
-		patterns = append(patterns, s.policy.Identity(name))
+		s.crawlers = append(s.crawlers, crawler{typed: name, names: text.NewGlob(name, s.policy.Identity(name))})
 	}
-	s.excluded = text.NewGlob(patterns...)
 	return s, nil
 }
 
@@ -88,7 +96,12 @@ func (s *survey) actorOf(name string) actor {
 	if !ok {
 		name = strings.Clone(name)
 		a.shown = sheet.FoldActor(s.policy.Identity(name))
-		a.isExcluded = name != "" && (s.excluded.Matches(name) || s.excluded.Matches(a.shown))
+		for i, c := range s.crawlers {
+			if name != "" && (c.names.Matches(name) || c.names.Matches(a.shown)) {
+				a.isExcluded = true
+				s.crawlers[i].isSeen = true
+			}
+		}
 		s.actors.Put(name, a)
 	}
 	return a
@@ -190,8 +203,18 @@ func (s *subject) lastUse() time.Time { return s.last(used, written, usedInside)
 func (s *subject) lastSeen() time.Time { return s.last(mentioned, used, written, usedInside, created) }
 
 func (s *subject) isDropped() bool {
-	isLast := func(drop time.Time) bool { return !drop.IsZero() && !drop.Before(s.lastSeen()) }
-	return isLast(s.last(dropped)) || isLast(s.parentDropped)
+	// These ids are never used again, though a login or a run may be logged after the end.
+	if s.kind == "token" || s.kind == "job" {
+		return s.has(dropped)
+	}
+	isLast := func(drop time.Time) bool {
+		return !drop.IsZero() && !drop.Before(s.lastSeen()) && !drop.Before(s.last(named))
+	}
+	return isLast(s.last(dropped)) && !s.keepsAWorkspace() || isLast(s.parentDropped)
+}
+
+func (f *summary) holds(value string) bool {
+	return slices.ContainsFunc(f.recent, func(v valueAt) bool { return v.value == value })
 }
 
 // eachSubject visits the subjects in the order of their names.

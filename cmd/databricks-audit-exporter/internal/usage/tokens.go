@@ -84,7 +84,7 @@ func seeTokens(s *survey, e *audit.Event) {
 	if e.TokenID == "" || failed(e) || s.isExcluded(e) {
 		return
 	}
-	token := thing{name: sheet.Shorten(e.TokenID)}
+	token := thing{name: sheet.Shorten(e.TokenID), kind: "token"}
 	f := used
 	switch loginMethod := e.LoginMethod(); {
 	case e.Target.Type == "token" && !strings.EqualFold(e.Action, "garbageCollectDbToken"):
@@ -114,7 +114,7 @@ func (s *survey) networkOf(address string) string {
 }
 
 func seeTokenLifecycle(s *survey, e *audit.Event) {
-	token := thing{name: sheet.Shorten(e.TokenID)}
+	token := thing{name: sheet.Shorten(e.TokenID), kind: "token"}
 	if strings.EqualFold(e.Action, "revokeDbToken") {
 		s.note(token, dropped, "", e.Time)
 		return

@@ -80,7 +80,10 @@ func Read(ctx context.Context, p *pass.Pass, filter *selection.Filter, write fun
 		return err
 	}
 	if coverage.Last.IsZero() {
-		return errors.New("the logs have no event in this period, so they cannot tell what was used")
+		return fmt.Errorf("%w, so the logs cannot tell what was used", selection.ErrNoEvents)
+	}
+	if s.listsRealNames && s.hasPseudonyms && p.PseudonymKeyFile == "" {
+		return settings.FlagError("inventory", errors.New("the events hold pseudonyms, which its names match only with --pseudonym-key-file"))
 	}
 	s.setPeriod(coverage)
 	if err := s.followRenames(ctx); err != nil {
@@ -169,6 +172,9 @@ func (s *survey) shows(one *subject) bool {
 	case wantsIdle && one.isView() && !one.has(used):
 		s.views++
 	default:
+		if wantsIdle && one.facts[created].First.After(s.idleSince) {
+			s.young++
+		}
 		return true
 	}
 	return false
@@ -184,6 +190,16 @@ func (s *survey) explain() {
 	say(s.dropped, "left out because they were dropped, revoked or renamed")
 	say(s.views, "views that are left out, because the logs show only the reads of their tables")
 	say(s.unnamed, "tables and volumes whose reads give only an id, and which may also be listed by name as unread")
+	say(s.unnamedShared, "Delta Sharing reads that give no table's id, and whose table may be listed as unread")
+	say(s.young, "listed although they were created during the idle time")
+	for _, c := range s.crawlers {
+		if !c.isSeen {
+			s.pass.Caveat("warning: --exclude-user " + s.policy.Identity(c.typed) + " matches no actor of these events")
+		}
+	}
+	if s.view.filter == "securable" && (s.pass.Stage.Names.HasForgotten() || len(s.renames) == mostRenames) {
+		s.pass.Caveat("there are too many tables to follow every rename, so a renamed table may be listed as unread")
+	}
 	if s.view.filter == "securable" && !s.hasAccess {
 		s.pass.Caveat("warning: no read or write was seen at all; if the filters do not explain that, " +
 			"the source may lack Unity Catalog's events, which the check command tells")

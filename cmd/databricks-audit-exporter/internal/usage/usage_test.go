@@ -3,6 +3,7 @@ package usage_test
 import (
 	"encoding/csv"
 	"fmt"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -18,7 +19,7 @@ func TestMain(m *testing.M) { rig.Main(m) }
 
 var start = time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)
 
-// logs returns a file with an event for each line "day actor service action key=value ...". STATUS, AS, FROM and CLIENT set fields.
+// logs returns a file with an event for each line "day actor service action key=value ...". STATUS, AS, IN, FROM and CLIENT set fields.
 func logs(t *testing.T, lines string) string {
 	t.Helper()
 	account := simulate.NewAccount(1, 1)
@@ -29,13 +30,15 @@ func logs(t *testing.T, lines string) string {
 		Must(t, err)
 		at := start.AddDate(0, 0, day-1).Add(time.Duration(len(events)) * time.Second)
 		e := account.Event(at, strings.Replace(words[2], "uc", "unityCatalog", 1), words[3])
-		e.Actor, e.UserAgent = words[1]+"@example.com", ""
+		e.Actor, e.UserAgent, e.Workspace = words[1]+"@example.com", "", "1"
 		for _, word := range words[4:] {
 			switch key, value, _ := strings.Cut(word, "="); key {
 			case "STATUS":
 				e.Status, _ = strconv.Atoi(value)
 			case "AS":
 				e.RunAs = value + "@example.com"
+			case "IN":
+				e.Workspace = value
 			case "FROM":
 				e.Address = value
 			case "CLIENT":
@@ -52,15 +55,18 @@ func logs(t *testing.T, lines string) string {
 }
 
 // rows runs usage, and returns some columns of its rows and its messages. Times are cut to their month and day.
-// It also checks that an export of the logs gives the same rows.
+// It also checks that exports of the logs give the same.
 func rows(t *testing.T, source, columns string, args ...string) (table, messages string) {
 	t.Helper()
 	args = append(args, "--format=csv")
 	stdout, stderr, err := rig.Command(t, "usage", append(args, source)...)
 	Must(t, err)
-	export := t.TempDir()
-	rig.Results(t, "events", source, "--format=parquet", "--output", export)
-	Equal(t, "from an export", rig.Results(t, "usage", append(args, export)...), stdout)
+	for _, export := range []string{t.TempDir(), filepath.Join(t.TempDir(), "one.parquet")} {
+		rig.Results(t, "events", source, "--format=parquet", "--output", export)
+		again, said, err := rig.Command(t, "usage", append(args, export)...)
+		Must(t, err)
+		Equal(t, "from "+export, again+said, stdout+stderr)
+	}
 
 	records, err := csv.NewReader(strings.NewReader(stdout)).ReadAll()
 	Must(t, err)
@@ -152,6 +158,61 @@ func TestWhatWasDroppedOrRenamedIsLeftOut(t *testing.T) {
 	}
 }
 
+func TestARenamedTableKeepsItsReads(t *testing.T) {
+	source := logs(t, `
+35 ann READ a.b.first table_id=T1
+36 bob uc updateTables full_name_arg=a.b.first name=second table_id=T1
+37 bob uc updateCatalog name_arg=a new_name=z
+35 ann READ c.s.t
+36 bob uc updateSchema full_name_arg=c.s new_name=s2
+35 ann READ c.d.model
+36 bob uc updateTables full_name_arg=c.d.model name=backup
+36 bob uc updateTables full_name_arg=c.d.tmp name=model
+36 bob uc deleteTable full_name_arg=c.d.backup
+1 ann READ c.d.same
+40 bob uc updateTables full_name_arg=c.d.same name=same
+40 bob uc updateTables full_name_arg=c.d.same name=other STATUS=403`)
+	got, _ := rows(t, source, "securable reads")
+	Equal(t, "rows", got, "c.d.model|1\nc.d.same|1\nc.s2.t|1\nz.b.second|1")
+	got, _ = rows(t, source, "securable", "--idle=30d", "--inventory", WriteFile(t, t.TempDir(), "tables", []byte("z.b.second\nc.s2.t\n")))
+	Equal(t, "idle", got, "c.d.same")
+}
+
+func TestWhatMayMakeARowMisleadIsSaid(t *testing.T) {
+	source := logs(t, `
+1 crawler READ a.b.old
+39 ann uc createTable catalog_name=a schema_name=b name=young
+40 acme uc deltaSharingQueriedTable share=feed RESULT={"tableName":"old"}
+40000 ann READ a.b.future`)
+	got, said := rows(t, source, "securable", "--idle=30d", "--exclude-user=crawler")
+	Equal(t, "rows", got, "a.b.old\na.b.young")
+	Contains(t, said, "created during the idle time: 1", "give no table's id", "--exclude-user crawler matches no actor", "to 2026-02-09")
+	_, said = rows(t, source, "securable", "--idle=30d", "--since=2026-01-05")
+	Contains(t, said, "the logs cover only 1d")
+}
+
+func TestRealNamesAreNotCalledIdleAmongPseudonyms(t *testing.T) {
+	key := "--pseudonym-key-file=" + WriteFile(t, t.TempDir(), "key", []byte(strings.Repeat("0123456789abcdef", 2)))
+	export := t.TempDir()
+	rig.Results(t, "events", logs(t, "1 bob READ a.b.c\n40 ann READ a.b.c"), key, "--format=parquet", "--output", export)
+	args := []string{export, "--by=actor", "--idle=30d", "--format=jsonl", "--inventory", WriteFile(t, t.TempDir(), "people", []byte("ann@example.com"))}
+	_, _, err := rig.Command(t, "usage", args...)
+	Contains(t, fmt.Sprint(err), "--inventory", "--pseudonym-key-file")
+	Equal(t, "rows with the key", strings.Count(rig.Results(t, "usage", append(args, key)...), "\n"), 1)
+}
+
+func TestARemovalFromOneWorkspaceLeavesTheOthers(t *testing.T) {
+	got, _ := rows(t, logs(t, `
+1 stays accounts samlLogin IN=1
+1 stays accounts samlLogin IN=2
+1 goes accounts samlLogin IN=1
+1 leaves accounts samlLogin IN=2
+2 ann accounts delete targetUserName=stays@example.com IN=1
+2 ann accounts delete targetUserName=goes@example.com IN=1
+2 ann accounts delete targetUserName=leaves@example.com IN=0`), "actor", "--by=actor")
+	Equal(t, "rows", got, "ann\nstays")
+}
+
 func TestActors(t *testing.T) {
 	source := logs(t, `
 1 leaver accounts samlLogin CLIENT=Mozilla/5.0(Macintosh)Chrome/140
@@ -179,6 +240,7 @@ func TestPersonalTokens(t *testing.T) {
 2 bob accounts tokenLogin tokenId=old FROM=198.51.100.7
 3 bob accounts tokenLogin tokenId=revoked FROM=198.51.100.7
 4 admin accounts revokeDbToken tokenHash=revoked
+4 bob accounts tokenLogin tokenId=revoked FROM=198.51.100.7
 40 bob accounts tokenLogin tokenId=notebook authenticationMethod=API_INT_PAT_TOKEN
 40 bob accounts oidcTokenAuthorization tokenId=oauth`, start.AddDate(0, 6, 0).UnixMilli(), start.AddDate(0, 0, 9).UnixMilli()))
 	got, _ := rows(t, source, "token_id owner state created expires revoked last_use clients networks", "--by=token")
@@ -186,7 +248,7 @@ func TestPersonalTokens(t *testing.T) {
 forgotten|ann|never_expires|Jan1|||||
 lapsed|ann|expired|Jan1|Jan10||||
 old|bob|unknown||||Jan2||198.51.100.0/24
-revoked|bob|revoked|||Jan4|Jan3||198.51.100.0/24`)
+revoked|bob|revoked|||Jan4|Jan4||198.51.100.0/24`)
 	got, _ = rows(t, source, "token_id", "--by=token", "--idle=30d", "--user=bob@example.com")
 	Equal(t, "bob's idle ones", got, "old")
 }
@@ -198,6 +260,7 @@ func TestTargets(t *testing.T) {
 40 bob jobs changeJobAcl resourceId=7
 1 ann jobs runNow job_id=8
 2 bob jobs delete job_id=8
+2 ann jobs runFailed jobId=8 STATUS=400
 40 ann dashboards getDashboard dashboard_id=d1
 40 bob dashboards executeQuery dashboard_id=d1
 40 eve dashboards getDashboard dashboard_id=d2 STATUS=403
