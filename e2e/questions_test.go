@@ -43,8 +43,10 @@ func BenchmarkMemoryOfQuestions(b *testing.B) {
 				figure(question, run.mib, "MiB", fmt.Sprintf("target 256; %.0f s of CPU", run.cpu.Seconds()))
 			}
 			p := Start(b, nil, binary, "explore", logs)
-			for !strings.Contains(p.Log.String(), "http://") && p.ProcessState == nil {
-				time.Sleep(time.Second)
+			for deadline := time.Now().Add(20 * time.Minute); !strings.Contains(p.Log.String(), "http://"); time.Sleep(time.Second) {
+				if time.Now().After(deadline) {
+					b.Fatal(p.Log)
+				}
 			}
 			figure("explore, up to its first page", peakMiB(p), "MiB", "target 256")
 			terminate(b, p)

@@ -15,7 +15,7 @@ import (
 )
 
 func exploreCommand() *cobra.Command {
-	return withSettings(runExplore, &cobra.Command{
+	return withSettings(inBoundedMemory(runExplore), &cobra.Command{
 		Use:   "explore [flags] SOURCE...",
 		Short: "Browse the report on this machine, from a finding to its evidence.",
 		Example: examples(

@@ -7,7 +7,7 @@ import (
 )
 
 func reportCommand() *cobra.Command {
-	cmd := withSettings(investigate.Report, &cobra.Command{
+	cmd := withSettings(inBoundedMemory(investigate.Report), &cobra.Command{
 		Use:   "report [flags] SOURCE...",
 		Short: "Tell who accessed what, and what they did.",
 		Example: examples(

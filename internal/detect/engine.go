@@ -234,6 +234,17 @@ func (en *Engine) Expire(floor time.Time) {
 	}
 }
 
+// Trim drops the windows' entries that only an event before floor could need, once they take more than limit bytes.
+func (en *Engine) Trim(floor time.Time, limit int) {
+	if en.windows.size <= limit {
+		return
+	}
+	for _, w := range en.windows.records {
+		w.dropBefore(floor.UnixMilli() - 2*w.counter.span)
+		en.windows.changed(w)
+	}
+}
+
 // Save writes what has changed.
 func (en *Engine) Save(changes *ledger.Changes) {
 	en.progress.save(changes)

@@ -130,6 +130,22 @@ func TestABurstMustExceedTheActorsHabit(t *testing.T) {
 		"its most before was 61 in 24 hours.")
 }
 
+func TestTrimmingFreesOldEntriesAndKeepsTheHabit(t *testing.T) {
+	const deletion = uc + "deleteTable|full_name_arg=etl.tmp.stage_#"
+	h := newHarness(t, mustCompile(t, ""))
+	h.daily(12, 60, deletion)
+	clear(h.found)
+	before := h.windows.size
+	h.Trim(start.Add(20*oneDay), before)
+	testkit.Equal(t, "the size within the limit", h.windows.size, before)
+	h.Trim(start.Add(20*oneDay), 0)
+	testkit.Equal(t, "most is freed", h.windows.size < before/2, true)
+	h.seeMany(170, 20*oneDay, deletion)
+	h.expect("mass_deletion", 0, "under three times the habit")
+	h.seeMany(400, 20*oneDay+time.Hour, deletion)
+	h.expect("mass_deletion", 1, "far above the habit")
+}
+
 func TestRoutineDoesNotHideOtherObjects(t *testing.T) {
 	h := newHarness(t, mustCompile(t, ""))
 	h.daily(9, 300, uc+"deleteTable|full_name_arg=etl.tmp.stage_#")

@@ -148,6 +148,9 @@ func (s *Stage) Expire(floor time.Time) {
 	}
 }
 
+// Trim is detect.Engine.Trim. The Stage must have rules.
+func (s *Stage) Trim(floor time.Time, limit int) { s.engine.Trim(floor, limit) }
+
 // Save adds what has changed to a commit. A temporary Stage saves only the fingerprints, to free their memory.
 func (s *Stage) Save(changes *ledger.Changes) {
 	s.Seen.Save(changes)

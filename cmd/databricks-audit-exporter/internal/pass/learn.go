@@ -85,9 +85,9 @@ func obstacleToLearning(ctx context.Context, feed ingest.Feed) string {
 }
 
 // checkOrder adds a caveat if the rules get a batch that is days older than one before it.
-// A few events with wrong dates do not make one.
+// A few events with wrong dates do not make one. Since no file comes late to a pass, it also has the rules let go of such old days.
 func (p *Pass) checkOrder(b *pipeline.Batch) {
-	const fewEvents, slack = 10, 48 * time.Hour
+	const fewEvents, slack, windowBytes = 10, 48 * time.Hour, 24 << 20
 	if len(b.Accepted) < fewEvents || p.Stage.Rules() == nil {
 		return
 	}
@@ -96,7 +96,12 @@ func (p *Pass) checkOrder(b *pipeline.Batch) {
 		p.Caveat("the days were not read oldest first, " + mayDiffer + "; put dates in the names of the files or their folders, " +
 			"and sort a file that holds many days")
 	}
-	if first := slices.MinFunc(b.Accepted, byTime).Time; first.After(p.reached) {
-		p.reached = first
+	first := slices.MinFunc(b.Accepted, byTime).Time
+	if !first.After(p.reached) {
+		return
 	}
+	if ingest.DayOf(first) > ingest.DayOf(p.reached) && first.Before(time.Now()) {
+		p.Stage.Trim(first.Add(-slack), windowBytes)
+	}
+	p.reached = first
 }
