@@ -141,6 +141,9 @@ func (s *Stage) KeepFinal() { s.engine.KeepFinal() }
 // Final is detect.Engine.Final.
 func (s *Stage) Final() []detect.Finding { return s.engine.Final() }
 
+// StopJudging frees the rules' history. Nothing may be asked of them afterwards.
+func (s *Stage) StopJudging() { s.engine = nil }
+
 // Expire drops what no event from floor on can need.
 func (s *Stage) Expire(floor time.Time) {
 	if s.engine != nil {

@@ -198,14 +198,22 @@ func (f *findings) noteSelected(events []*pipeline.Event) error {
 	return nil
 }
 
-// finish reports the findings that could still change, and the held ones whose events were selected.
-func (f *findings) finish() error {
-	if f.judges() {
-		for _, found := range f.pass.Stage.Final() {
-			f.pass.Stage.Names.Name(found.Event)
-			f.take(found)
-		}
+// end is called after the last event has been judged. It takes the findings that could still change.
+func (f *findings) end() {
+	if f == nil || !f.judges() {
+		return
 	}
+	for _, found := range f.pass.Stage.Final() {
+		f.pass.Stage.Names.Name(found.Event)
+		f.take(found)
+	}
+	if !f.filter.OfRule() {
+		f.pass.Stage.StopJudging() // The waiting events need that memory.
+	}
+}
+
+// finish reports the held findings whose events were selected.
+func (f *findings) finish() error {
 	outcomeOf := map[audit.Fingerprint]string{}
 	for _, finding := range f.held {
 		for _, id := range f.eventsOf(finding) {

@@ -267,6 +267,7 @@ func (s *selection) finish(ctx context.Context) error {
 	if s.wantedIDs.isFull() {
 		s.pass.Caveat("--securable matches too many tables to follow each by its id, so events under another name, or under none, may be missing")
 	}
+	s.findings.end()
 	if err := s.release(ctx); err != nil {
 		return err
 	}
