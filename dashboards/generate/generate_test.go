@@ -157,7 +157,8 @@ func TestPanelsNameRulesThatExist(t *testing.T) {
 func TestLoginPanelsCountEveryKindOfLogin(t *testing.T) {
 	_, table, _ := strings.Cut(ReadFile(t, "../../docs/events.md"), "<!-- generated: logins -->")
 	table, _, _ = strings.Cut(table, "<!-- end -->")
-	endings := regexp.MustCompile("`(\\w+)`").FindAllStringSubmatch(table, -1)
+	endings := regexp.MustCompile("(?m)^\\| `(\\w+)`").FindAllStringSubmatch(table, -1) // The second column is the method.
+	Equal(t, "the logins that the manual lists", len(endings), strings.Count(table, "\n| `"))
 	Equal(t, "the manual lists logins", len(endings) > 0, true)
 	isLogin := regexp.MustCompile("^(?:" + loginActions + ")$").MatchString
 	for _, ending := range endings {
