@@ -71,15 +71,21 @@ func demo(ctx context.Context, env command.Env) error {
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return delivery.Run(ctx) })
 	group.Go(func() error {
-		return serveAt(ctx, env, "127.0.0.1:10120", nil, onceWritten(filepath.Join(archive, "findings"), pages.Handler()))
+		return serveAt(ctx, env, "127.0.0.1:10120", nil, onceArchived(filepath.Join(archive, "findings"), pages.Handler()))
 	})
 	return group.Wait()
 }
 
-// onceWritten holds requests back until a path exists. The archive gets its findings last, a few seconds after the start.
-func onceWritten(path string, next http.Handler) http.Handler {
+// onceArchived holds requests back until the history's findings are in the folder. They are written last, and oldest day first.
+func onceArchived(findings string, next http.Handler) http.Handler {
+	const lastIncidentAge = 3 * time.Hour // at most
+	lastDay := "finding_date=" + time.Now().UTC().Add(-lastIncidentAge).Format(time.DateOnly)
+	isWritten := func() bool {
+		days, _ := os.ReadDir(findings) // It is missing at first.
+		return len(days) > 0 && days[len(days)-1].Name() >= lastDay
+	}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		for _, err := os.Stat(path); err != nil; _, err = os.Stat(path) {
+		for !isWritten() {
 			if retry.Sleep(r.Context(), 100*time.Millisecond) != nil {
 				return
 			}
